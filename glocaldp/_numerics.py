@@ -17,6 +17,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import compiler, compiler_machinery, lowering, typed_passes
 from numba.extending import intrinsic
 from numpy.random import Generator
 
@@ -27,7 +28,35 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "forceinline": False,  # unless set, it is inherited from the first caller
 }
+
+
+class _LowerApart(lowering.Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        if not self.flags.forceinline:
+            self.builder.function.attributes.add("noinline")
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _LoweringApart(typed_passes.NativeLowering):
+    _name = f"lowering_apart_{__name__}"
+    lowering_class = _LowerApart
+
+
+class _CompilerApart(compiler.Compiler):
+    """numba's compiler, except that a function is merged into its callers only on request."""
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        swap = {typed_passes.NativeLowering: _LoweringApart}
+        pipeline.passes = [(swap.get(step, step), text) for step, text in pipeline.passes]
+        pipeline.finalize()
+        return [pipeline]
+
+
+_OPTIONS["pipeline_class"] = _CompilerApart
 
 
 @functools.cache
@@ -52,7 +81,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 def routine(function: Callable[..., Any], **options: bool) -> Any:
     """Compile `function` for calls from compiled code. The notebook that defines it can call it too."""
     hidden = function.__module__.startswith("glocaldp.")
-    return numba.njit(no_cpython_wrapper=hidden, **_OPTIONS, **options)(function)
+    return numba.njit(no_cpython_wrapper=hidden, **_OPTIONS | options)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
