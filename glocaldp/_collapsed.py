@@ -9,12 +9,12 @@ __all__ = ['draw_atoms', 'offer_clusters', 'birth_or_death', 'update_links']
 import math
 
 import numpy as np
-from ._rows import make_offer
-from ._state import State, Work, clusters_in, draw_empty, evidence, link_counts, set_atom
 from numpy.random import Generator
 
-from ._numerics import accumulate, add, below, copy, dot, inline, pick, routine
+from ._numerics import accumulate, add, below, copy, dot, pick, routine, splice
 from ._packing import Packed
+from ._rows import make_offer
+from ._state import State, Work, clusters_in, draw_empty, evidence, link_counts, set_atom
 from ._terms import DRAW
 
 # %% ../nbs/25_collapsed.ipynb #62ffc72b
@@ -44,12 +44,12 @@ def offer_clusters(packed: Packed, state: State, work: Work, rng: Generator) -> 
                 )
                 countdown[slot] = below(n, rng)
     for i in range(len(state.t)):
-        slot = np.uint32(state.t[i])
-        work.uniforms[i] = -1.0 if countdown[slot] == 0 else rng.random()
-        countdown[slot] -= 1
+        own = np.uint32(state.t[i])
+        work.uniforms[i] = -1.0 if countdown[own] == 0 else rng.random()
+        countdown[own] -= 1
 
 # %% ../nbs/25_collapsed.ipynb #56435389
-@inline
+@splice
 def _weigh_links(
     packed: Packed, state: State, work: Work, stats: np.ndarray, sums: np.ndarray
 ) -> float:
@@ -62,7 +62,7 @@ def _weigh_links(
     return accumulate(sums)
 
 
-@inline
+@splice
 def _draw_link(
     packed: Packed,
     state: State,
@@ -79,7 +79,7 @@ def _draw_link(
     state.links[k] += 1
 
 
-@inline
+@splice
 def _log_found_over_join(
     packed: Packed, state: State, work: Work, j: int, row: np.ndarray
 ) -> float:

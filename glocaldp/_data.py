@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+
 from ._checks import listing, warn
 from ._variables import Variable, describe, hint_at_log
-from numpy.typing import ArrayLike
 
 # %% ../nbs/10_data.ipynb #3528ff04
 class Block(NamedTuple):
@@ -113,6 +114,11 @@ def _review(data: "GroupedData") -> None:
             by_variable.setdefault(variable, []).append(values)
     for variable, pieces in by_variable.items():
         hint_at_log(variable, np.concatenate(pieces))
+    if len(data._groups) > max(20, len(data) / 2):
+        warn(
+            f"Group column {data._group_column!r} has {len(data._groups):,} different values in "
+            f"{len(data):,} rows. Check that it names groups and not subjects."
+        )
     if not informed.all():
         warn(
             f"Every variable is missing in row {listing(data.index[~informed].tolist(), 3)}. "

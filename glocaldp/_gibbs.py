@@ -9,13 +9,13 @@ __all__ = ['open_blocked', 'close_blocked']
 import math
 
 import numpy as np
-from ._concentration import update_concentrations
-from ._rows import make_offer
-from ._state import State, Work, pool, set_atom
 from numpy.random import Generator
 
+from ._concentration import update_concentrations
 from ._numerics import accumulate, copy, dot, draw_log_gamma, fill, inline, pick, routine
 from ._packing import Packed
+from ._rows import make_offer
+from ._state import State, Work, pool, set_atom
 from ._terms import DRAW
 
 # %% ../nbs/24_gibbs.ipynb #c02a3e3c

@@ -8,11 +8,11 @@ __all__ = ['split_or_merge_global']
 # %% ../nbs/26a_global_split_merge.ipynb #fb798bda
 import math
 
-from ._state import State, Work, draw_empty, evidence, joint_evidence, link_counts, pool
 from numpy.random import Generator
 
 from ._numerics import add, below, copy, fast_exp, inline, log_rising, routine
 from ._packing import Packed
+from ._state import State, Work, draw_empty, evidence, joint_evidence, link_counts, pool
 
 # %% ../nbs/26a_global_split_merge.ipynb #8c350363
 @inline

@@ -9,6 +9,21 @@ __all__ = ['split_or_merge_local']
 import math
 
 import numpy as np
+from numpy.random import Generator
+
+from glocaldp._numerics import (
+    add,
+    below,
+    copy,
+    dot,
+    fast_exp,
+    fill,
+    inline,
+    log_rising,
+    routine,
+    splice,
+)
+from ._packing import Packed
 from glocaldp._state import (
     State,
     Work,
@@ -19,10 +34,6 @@ from glocaldp._state import (
     link_counts,
     set_atom,
 )
-from numpy.random import Generator
-
-from ._numerics import add, below, copy, dot, fast_exp, fill, inline, log_rising, routine
-from ._packing import Packed
 from ._terms import TYPICAL
 
 # %% ../nbs/26_local_split_merge.ipynb #664f11db
@@ -40,7 +51,7 @@ def _propose_link(state: State, home: int, rng: Generator) -> int:
             return k
 
 
-@inline
+@splice
 def _log_link_odds(packed: Packed, state: State, home: int, k: int, merging: bool) -> float:
     """The prior probability of the second half's link, over the chance of proposing it."""
     local_clusters, global_clusters = link_counts(state)
@@ -75,7 +86,7 @@ def _log_halves(
     return value
 
 # %% ../nbs/26_local_split_merge.ipynb #cea118be
-@inline
+@splice
 def _set_odds(
     packed: Packed, j: int, halves: np.ndarray, rest: np.ndarray, work: Work, rng: Generator
 ) -> None:
@@ -92,7 +103,7 @@ def _set_odds(
             add(odds, atom, 2.0 * side - 1)
 
 
-@inline
+@splice
 def _deal(
     packed: Packed,
     work: Work,
@@ -136,7 +147,7 @@ def _deal(
     return log_q + math.log(chance)
 
 # %% ../nbs/26_local_split_merge.ipynb #9337dfbb
-@inline
+@splice
 def _list_members(packed: Packed, state: State, work: Work, j: int, first: int, second: int) -> int:
     """List the rows of two anchors' clusters, anchors first, with their sides; return their number."""
     rows, sides, a, b, count = work.members[0], work.members[1], state.t[first], state.t[second], 2

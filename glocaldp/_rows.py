@@ -9,13 +9,13 @@ __all__ = ['make_offer', 'score_tile', 'assign_rows', 'gather']
 import math
 
 import numpy as np
+
+from ._numerics import LANES, add, copy, fast_exp, fill, inline, kernel, routine, splice
+from ._packing import Packed
 from ._state import TILE, State, Work, tally
 
-from ._numerics import add, copy, fast_exp, fill, inline, kernel, routine
-from ._packing import LANES, Packed
-
 # %% ../nbs/21_rows.ipynb #50123cb4
-@inline
+@splice
 def make_offer(
     packed: Packed, state: State, work: Work, j: int, slot: int, log_weight: float
 ) -> None:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['TILE', 'State', 'Work', 'new_work', 'evidence', 'set_atom', 'joint_evidence', 'clusters_in', 'link_counts',
-           'draw_empty', 'tally', 'pool', 'new_state', 'log_posterior', 'start']
+           'draw_empty', 'tally', 'pool', 'new_state', 'log_posterior', 'seeded_cells', 'start']
 
 # %% ../nbs/20_state.ipynb #7e7fb279
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ._families import block_atom, block_evidence
-from ._numerics import add, below, copy, fill, inline, log_rising, routine
+from ._numerics import add, below, copy, fill, inline, log_rising, routine, splice
 from ._packing import Packed
 from ._prior import Prior
 
@@ -66,14 +66,14 @@ def new_work(packed: Packed) -> Work:
     )
 
 
-@inline
+@splice
 def evidence(packed: Packed, block: int, stats: np.ndarray) -> float:
     """The log evidence of one block's variables."""
     terms = packed.terms[packed.term_starts[block] : packed.term_starts[block + 1]]
     return block_evidence(terms, stats, packed.scratch)
 
 
-@inline
+@splice
 def set_atom(
     packed: Packed, block: int, stats: np.ndarray, atom: np.ndarray, how: int, rng: Generator
 ) -> None:
@@ -82,7 +82,7 @@ def set_atom(
     block_atom(terms, stats, atom, how, rng, packed.scratch)
 
 
-@inline
+@splice
 def joint_evidence(
     packed: Packed, block: int, first: np.ndarray, second: np.ndarray, spare: np.ndarray
 ) -> float:
@@ -93,7 +93,7 @@ def joint_evidence(
     return evidence(packed, block, both)
 
 
-@inline
+@splice
 def clusters_in(packed: Packed, state: State, j: int) -> int:
     """How many of group `j`'s slots hold rows."""
     count = 0
@@ -121,7 +121,7 @@ def draw_empty(counts: np.ndarray, rng: Generator) -> int:
             return slot
 
 # %% ../nbs/20_state.ipynb #517b112c
-@inline
+@splice
 def tally(packed: Packed, t: np.ndarray, j: int, low: int, high: int, stats: np.ndarray) -> None:
     """Add rows `low` to `high` of group `j` into `stats`, which has one line for each of its slots."""
     features, width = packed.features, np.uint64(packed.widths[1 + j])
@@ -143,10 +143,19 @@ def pool(state: State) -> None:
             add(state.pooled[state.k[slot]], state.stats[slot], 1.0)
 
 
-def new_state(packed: Packed, t: np.ndarray, k: np.ndarray, log_concentration: np.ndarray) -> State:
-    """The state with these local slots, links and concentrations."""
-    sums = [np.bincount(t, feature[: len(t)], minlength=len(k)) for feature in packed.features]
-    stats, pooled = np.stack(sums, axis=1), np.zeros((packed.L, packed.widths[0]))
+def new_state(
+    packed: Packed,
+    t: np.ndarray,
+    k: np.ndarray,
+    log_concentration: np.ndarray,
+    stats: np.ndarray | None = None,
+) -> State:
+    """The state with these local slots, links and concentrations. Known `stats` save a pass."""
+    if stats is None:
+        stats = np.stack(
+            [np.bincount(t, feature[: len(t)], len(k)) for feature in packed.features], axis=1
+        )
+    pooled = np.zeros((packed.L, packed.widths[0]))
     np.add.at(pooled, k, stats[:, : packed.widths[0]])
     links = np.bincount(k[stats[:, 0] > 0], minlength=packed.L)
     return State(
@@ -159,7 +168,7 @@ def new_state(packed: Packed, t: np.ndarray, k: np.ndarray, log_concentration: n
     )
 
 # %% ../nbs/20_state.ipynb #d85ef591
-@inline
+@splice
 def _log_level(
     packed: Packed, block: int, stats: np.ndarray, counts: np.ndarray, log_c: float
 ) -> float:
@@ -192,17 +201,33 @@ def log_posterior(packed: Packed, state: State) -> float:
     return value
 
 # %% ../nbs/20_state.ipynb #6609ac8f
+def seeded_cells(
+    packed: Packed, blocks: list[int], rows: np.ndarray, cells: int, rng: Generator
+) -> np.ndarray:
+    """Cut `rows` into up to `cells` cells by their values in `blocks`."""
+    terms = np.concatenate(
+        [packed.terms[packed.term_starts[b] : packed.term_starts[b + 1]] for b in blocks]
+    )
+    x = packed.features[
+        np.ix_([f for term in terms for f in term["start"] + np.arange(term["size"])], rows)
+    ]
+
+    def distance(seed: int) -> np.ndarray:
+        gaps = x - x[:, [seed]]
+        return np.einsum("fi,fi->i", gaps, gaps)
+
+    nearest, best = np.zeros(len(rows), dtype=int), distance(int(rng.integers(len(rows))))
+    for cell in range(1, cells):
+        trials = np.searchsorted(best.cumsum(), rng.random(3) * best.sum()).clip(max=len(rows) - 1)
+        closer = min((np.minimum(best, distance(seed)) for seed in trials), key=np.sum)
+        nearest[closer < best * (1 - 1e-9)], best = cell, closer
+    return nearest
+
+
 def start(packed: Packed, prior: Prior, clusters: int, rng: Generator) -> State:
     """A state with up to `clusters` global clusters, each one local cluster in every group."""
     rows, groups = packed.starts[-1], len(packed.starts) - 1
-    shared = packed.terms[: packed.term_starts[1]]
-    values = [f for term in shared for f in range(term["start"], term["start"] + term["size"])]
-    x = packed.features[values, :rows]
-    nearest, best = np.zeros(rows, dtype=int), np.full(rows, np.inf)
-    for cell in range(min(clusters, packed.L, packed.T)):
-        distance = ((x - x[:, [rng.integers(rows)]]) ** 2).sum(axis=0)
-        nearest[distance < best] = cell
-        best = np.minimum(best, distance)
+    nearest = seeded_cells(packed, [0], np.arange(rows), min(clusters, packed.L, packed.T), rng)
     t = np.repeat(np.arange(groups), np.diff(packed.starts)) * packed.T + nearest
     k = np.tile(np.arange(packed.T) % packed.L, groups)
     first = [

@@ -10,8 +10,6 @@ import csv
 import io
 import os
 import re
-import secrets
-import shutil
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
@@ -20,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from ._atomic import replacing
 
 from ._cells import _MISSING, _PLAIN, _guard, _is_number, _typed_frame
 from glocaldp._files import (
@@ -312,17 +311,5 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     if any(mark in content for mark in "\r\t;|"):  # unquoted, these could pass for structure
         content = safe.to_csv(header=names, index=False, lineterminator="\n", quoting=csv.QUOTE_ALL)
 
-    target = Path(path).expanduser().resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content.encode())
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(content.encode())

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+
 from ._numerics import inline
 
 # %% ../nbs/16_terms.ipynb #dd9e1e4b
@@ -29,7 +30,9 @@ TERM = np.dtype(
 )
 
 # Which atom is wanted: a posterior draw, a cheap stand-in for proposals, or the posterior mean of eta.
-DRAW, TYPICAL, EXPECTED = np.arange(3)
+# NumPy integers, because numba would compile a function anew for each plain one.
+_HOW: Any = np.arange(3)
+DRAW, TYPICAL, EXPECTED = _HOW
 
 
 @inline
