@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ._checks import listing, warn
-from ._variables import Variable, describe, hint_at_log
+from ._variables import Variable, describe, hint
 
 # %% ../nbs/10_data.ipynb #3528ff04
 class Block(NamedTuple):
@@ -100,7 +100,7 @@ def _local_names(
     return checked
 
 
-def _review(data: "GroupedData") -> None:
+def _reviewed(data: "GroupedData") -> "GroupedData":
     """Refuse columns with no values, and point out what is legal but doubtful."""
     informed = np.zeros(len(data), dtype=bool)
     by_variable: dict[Variable, list[np.ndarray]] = {}
@@ -113,7 +113,7 @@ def _review(data: "GroupedData") -> None:
             informed[block.rows] |= ~np.isnan(values)
             by_variable.setdefault(variable, []).append(values)
     for variable, pieces in by_variable.items():
-        hint_at_log(variable, np.concatenate(pieces))
+        hint(variable, np.concatenate(pieces))
     if len(data._groups) > max(20, len(data) / 2):
         warn(
             f"Group column {data._group_column!r} has {len(data._groups):,} different values in "
@@ -124,6 +124,7 @@ def _review(data: "GroupedData") -> None:
             f"Every variable is missing in row {listing(data.index[~informed].tolist(), 3)}. "
             "Such rows are kept, and labelled from the cluster sizes of their group alone."
         )
+    return data
 
 # %% ../nbs/10_data.ipynb #b2c1aa0a
 @dataclass(frozen=True, eq=False, repr=False)
@@ -195,9 +196,7 @@ class GroupedData:
         members = _rows_by_group(codes, len(groups))
         blocks = [block(shared, np.arange(len(frame)))]
         blocks += [block(own.get(g, ()), rows) for g, rows in zip(groups, members, strict=True)]
-        data = cls(frame.index.copy(), group, tuple(groups), codes, tuple(blocks))
-        _review(data)
-        return data
+        return _reviewed(cls(frame.index.copy(), group, tuple(groups), codes, tuple(blocks)))
 
     @classmethod
     def from_arrays(
@@ -229,24 +228,34 @@ class GroupedData:
 
         xs, ys = by_group("shared", shared), by_group("local", () if local is None else local)
         widths = {name: x.shape[1] for name, x in xs.items()}
-        if len(set(widths.values())) != 1:
+        if len(set(widths.values())) != 1 or 0 in widths.values():
             raise ValueError(
                 f"shared needs one array a group, all with the same columns; their widths are {widths}."
             )
-        columns = [f"x{c + 1}" for c in range(max(widths.values()))]
-        own = {name: [f"{name}_l{c + 1}" for c in range(y.shape[1])] for name, y in ys.items()}
-        pieces = []
+        if unknown := [name for name in ys if name not in xs]:
+            raise ValueError(
+                f"local has group {unknown[0]!r} but shared does not. Give it shared rows."
+            )
+
+        def block(values: np.ndarray, prefix: str, first: int) -> Block:
+            rows = np.arange(first, first + len(values))
+            frame = pd.DataFrame(
+                values, rows, [f"{prefix}{c + 1}" for c in range(values.shape[1])]
+            ).infer_objects()
+            read = _read(frame, [describe(frame[name]) for name in frame], rows - first)
+            return read._replace(rows=rows)
+
+        blocks, first = [block(np.concatenate(list(xs.values())), "x", 0)], 0
         for name, x in xs.items():
             y = ys.get(name, np.empty((len(x), 0)))
             if len(y) != len(x):
                 raise ValueError(
                     f"Group {name!r} has {len(x)} shared rows but {len(y)} local ones. They must match."
                 )
-            piece = pd.DataFrame(x, columns=columns).join(
-                pd.DataFrame(y, columns=own.get(name, []))
-            )
-            pieces.append(piece.assign(group=[name] * len(x)))
-        return cls.from_frame(pd.concat(pieces, ignore_index=True), "group", columns, own)
+            blocks.append(block(y, f"{name}_l", first))
+            first += len(x)
+        codes = np.repeat(np.arange(len(xs)), [len(x) for x in xs.values()])
+        return _reviewed(cls(pd.RangeIndex(first), "group", tuple(xs), codes, tuple(blocks)))
 
     @property
     def index(self) -> pd.Index:

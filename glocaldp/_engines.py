@@ -186,7 +186,7 @@ def fit_variationally(
     )
     rng, *streams = np.random.default_rng(entropy).spawn(1 + restarts)
     with announcing():
-        best = max(_climb(packed, settings, streams, most, options), key=lambda end: end.bounds[-1])
+        best = max(_climb(packed, settings, streams, most, options), key=lambda end: end.merit())
         run = Run(
             [],
             len(best.bounds),

@@ -97,7 +97,14 @@ def _one_level(
     best = best_draw(sample, f, cores)
     if kind == "paper":
         return best
-    return search(by_size(best * (parents.max() + 1) + parents), sample, f, parents, restarts)
+    return search(
+        by_size(best * (parents.max() + 1) + parents),
+        sample,
+        f,
+        parents,
+        int(best.max()) + 1,
+        restarts,
+    )
 
 
 def estimate_clusters(posterior: Posterior, kind: str, cores: int | None = None) -> Estimate:

@@ -10,21 +10,21 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from ._batches import observed
-from ._bound import Labels, offers_of, relink, update_shared
-from ._cluster import cluster_stream
-from ._soft_rows import local_stream, shards
-from ._variational import climb
 from numpy.random import Generator
 
+from ._batches import observed
+from ._bound import Labels, offers_of, relink, update_shared
 from ._chains import Chain
+from ._cluster import cluster_stream
 from ._draws import Record, new_record, note
 from ._holes import get_holes
 from ._packing import Packed, private_copy
 from ._prior import Prior
 from ._rows import assign_rows
+from ._soft_rows import local_stream, shards
 from ._state import new_state, new_work
 from ._terms import DRAW, EXPECTED
+from ._variational import climb, log_arrangements
 from ._workers import Watch, check_client, in_parallel
 
 # %% ../nbs/29e_restarts.ipynb #b738190c
@@ -34,6 +34,10 @@ class Restart(NamedTuple):
     q: Labels
     bounds: list[float]
     settled: bool
+
+    def merit(self) -> float:
+        """What restarts are compared by."""
+        return self.bounds[-1] + log_arrangements(self.q)
 
 
 def _local_restart(

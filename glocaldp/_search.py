@@ -86,11 +86,10 @@ def _merge_best_pair(ours: _Tables, weights: np.ndarray, f: np.ndarray) -> bool:
 
 # %% ../nbs/31a_search.ipynb #ad333339
 def search(
-    start: np.ndarray, sample: Sample, f: np.ndarray, parents: np.ndarray, restarts: int
+    start: np.ndarray, sample: Sample, f: np.ndarray, parents: np.ndarray, most: int, restarts: int
 ) -> np.ndarray:
-    """The best clustering found from `start`, which must nest in `parents`."""
+    """The best clustering found from `start`, which must nest in `parents`, opening up to `most` clusters."""
     count, rows = sample.labels.shape
-    most = int(np.median(sample.clusters[sample.origin]))
     room = max(int(start.max()) + 1, most + len(np.unique(parents)) - 1)
     theirs, step, burst = (
         np.ascontiguousarray(sample.labels.T),
