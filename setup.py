@@ -20,6 +20,7 @@ setup(
     license_expression=settings["license"],
     python_requires=">=" + settings["min_python"],
     packages=[settings["lib_path"]],
+    package_data={settings["lib_path"]: ["py.typed"]},
     install_requires=settings["requirements"].split(),
     extras_require={
         key.removesuffix("_requirements"): value.split()

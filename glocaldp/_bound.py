@@ -10,12 +10,12 @@ __all__ = ['Labels', 'Concentration', 'concentration_prior', 'Shared', 'local_ev
 from typing import NamedTuple
 
 import numpy as np
-from ._batches import atoms, evidences
-from ._soft_rows import Stream, softmax
 from scipy.special import digamma, entr, gammaln
 
+from ._batches import atoms, evidences
 from ._packing import Packed
 from ._prior import Prior
+from ._soft_rows import Stream, softmax
 from ._terms import EXPECTED
 
 # %% ../nbs/29b_bound.ipynb #96b369c3

@@ -10,9 +10,10 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
+
 from ._numerics import digamma, draw_log_gamma, log_gamma, routine
 from ._terms import DRAW, EXPECTED, Family
-from numpy.random import Generator
 
 # %% ../nbs/16c_categorical.ipynb #9e0390b4
 def _write(term: Any, values: np.ndarray, blur: np.ndarray, features: np.ndarray) -> None:

@@ -18,15 +18,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import pandas as pd
-from ._fit import load
-from ._model import GLocalDP
-from ._results import FILES, report, with_ids, write_results
 
 from ._data import GroupedData
 from ._estimate import ESTIMATES
+from ._fit import load
+from ._model import GLocalDP
 from ._names import match_name, unify_spellings
 from ._packing import COVARIANCES
 from ._prior import Prior
+from ._results import FILES, report, with_ids, write_results
 from ._simulate import simulate
 from ._tables import read_table, write_table
 

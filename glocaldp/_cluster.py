@@ -13,10 +13,10 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from ._soft_rows import Stream, Totals, shard_totals
 
 from ._checks import extra
 from ._packing import Packed
+from ._soft_rows import Stream, Totals, shard_totals
 
 # %% ../nbs/29d_cluster.ipynb #eb3c41da
 class _Parcel:

@@ -20,7 +20,7 @@ from ._diagnostics import check, monitored
 from ._packing import Layout, Packed
 from ._posterior import Posterior, Settings
 from ._running import Run, Schedule, new_run, sample
-from ._storage import Saved, read, same_data, write
+from ._storage import Saved, chains_fit, read, same_data, write
 from ._sweep import plan_for
 from ._workers import announcing
 
@@ -74,12 +74,12 @@ def posterior_of(saved: Saved, layout: Layout) -> Posterior:
     )
 
 
-def _resume(path: Path, wanted: Saved, chains: int, any_seed: bool) -> Saved:
+def _resume(path: Path, wanted: Saved, layout: Layout, chains: int, any_seed: bool) -> Saved:
     """The run in the checkpoint at `path`, provided that it answers the same request."""
     found = read(path)
     same = {
         "data": same_data(found.data, wanted.data),
-        "model": found.settings == wanted.settings,
+        "model": found.settings == wanted.settings and chains_fit(found, layout),
         "method": (found.method, found.start) == (wanted.method, wanted.start),
         "length": found.schedule == wanted.schedule and len(found.run.chains) == chains,
         "seed": any_seed or found.seed == wanted.seed,
@@ -128,7 +128,7 @@ def fit_by_sampling(
         data, settings, method, entropy, start, schedule, new_run(packed, []), False, [], {}
     )
     if options.checkpoint is not None and (path := Path(options.checkpoint).expanduser()).exists():
-        saved = _resume(path, saved, chains, any_seed=seed is None)
+        saved = _resume(path, saved, layout, chains, any_seed=seed is None)
         return saved if saved.finished else continue_sampling(saved, layout, packed, options)
     if start == "variational":
         from glocaldp._restarts import Drawer

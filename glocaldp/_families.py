@@ -7,12 +7,13 @@ __all__ = ['block_atom', 'block_evidence', 'block_fill']
 
 # %% ../nbs/17_families.ipynb #26319a27
 import numpy as np
+from numpy.random import Generator
+
 from ._categorical import CATEGORICAL, categorical_atom, categorical_evidence
 from ._full_covariance import FULL, fill_holes, full_atom, full_evidence
 from ._gaussian import DIAG, gaussian_atom, gaussian_evidence
 from ._known_variance import KNOWN, known_atom, known_evidence
 from ._numerics import fill, routine
-from numpy.random import Generator
 
 # %% ../nbs/17_families.ipynb #08c1f271
 _GAUSSIAN, _KNOWN, _CATEGORICAL, _FULL = DIAG.code, KNOWN.code, CATEGORICAL.code, FULL.code

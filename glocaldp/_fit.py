@@ -11,16 +11,12 @@ from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 import glocaldp._prediction as _prediction
 import glocaldp._profiles as _profiles
 import glocaldp._uncertainty as _uncertainty
-import numpy as np
-import pandas as pd
-from ._engines import Options, check_size, continue_sampling, posterior_of
-from ._parameters import affordable
-from ._storage import Saved, read, write
-from ._uncertainty import CredibleBall
-
 from ._checks import check_memory, extra, finite, listing, one_of, warn, whole
 from ._data import GroupedData
 from glocaldp._diagnostics import (
@@ -32,6 +28,7 @@ from glocaldp._diagnostics import (
     monitored,
     truncation_problems,
 )
+from ._engines import Options, check_size, continue_sampling, posterior_of
 from glocaldp._estimate import (
     ESTIMATES,
     Estimate,
@@ -42,6 +39,9 @@ from glocaldp._estimate import (
 )
 from ._least_squares import coclustering
 from ._packing import Layout, packed_order
+from ._parameters import affordable
+from ._storage import Saved, chains_fit, read, write
+from ._uncertainty import CredibleBall
 from ._workers import core_count
 
 # %% ../nbs/43_fit.ipynb #d9a369dd
@@ -381,4 +381,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
             f"{path} is the checkpoint of a run that stopped at sweep {saved.run.done:,}. "
             "Repeat the call to fit, with the same checkpoint, to finish it."
         )
-    return Fit(saved, Layout(saved.data, saved.settings.prior, saved.settings.covariance))
+    layout = Layout(saved.data, saved.settings.prior, saved.settings.covariance)
+    if not chains_fit(saved, layout):
+        raise ValueError(
+            f"{path} is damaged: its chains do not fit its data. Copy it again, or fit again."
+        )
+    return Fit(saved, layout)

@@ -11,9 +11,10 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
+
 from ._numerics import LOG_2PI, digamma, draw_log_gamma, inline, log_gamma
 from ._terms import DRAW, EXPECTED, Family, count_feature
-from numpy.random import Generator
 
 # %% ../nbs/16a_gaussian.ipynb #11958134
 def write_gaussian(term: Any, values: np.ndarray, blur: np.ndarray, features: np.ndarray) -> None:

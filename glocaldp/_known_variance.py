@@ -10,10 +10,11 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
+
 from ._gaussian import SPHERICAL, log_shrinkage, write_column
 from ._numerics import LOG_2PI, routine
 from ._terms import count_feature
-from numpy.random import Generator
 
 # %% ../nbs/16b_known_variance.ipynb #ab35d08a
 KNOWN = SPHERICAL._replace(code=1)

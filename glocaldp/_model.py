@@ -10,6 +10,8 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from ._checks import one_of, warn, whole
+from ._data import GroupedData
 from glocaldp._engines import (
     Options,
     check_size,
@@ -19,9 +21,6 @@ from glocaldp._engines import (
     variational_draws,
 )
 from ._fit import Fit
-
-from ._checks import one_of, warn, whole
-from ._data import GroupedData
 from ._packing import COVARIANCES, Layout
 from ._posterior import Settings
 from ._prior import Prior

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from ._batches import atoms
-from ._soft_rows import softmax
 from numpy.random import Generator
 
+from ._batches import atoms
 from ._holes import set_holes
 from ._packing import Layout
 from ._posterior import Posterior
+from ._soft_rows import softmax
 from ._state import new_state
 from ._terms import DRAW
 

@@ -10,16 +10,16 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from ._batches import observed
-from ._parameters import Parameters, affordable, open_layout, parameters
-from ._soft_rows import softmax
-from ._uncertainty import match
 
+from ._batches import observed
 from ._data import GroupedData
 from ._estimate import Estimate
 from ._packing import Packed
+from ._parameters import Parameters, affordable, open_layout, parameters
 from ._posterior import Posterior
+from ._soft_rows import softmax
 from ._terms import TYPICAL
+from ._uncertainty import match
 
 # %% ../nbs/36_prediction.ipynb #f829b44d
 def _log_terms(packed: Packed, drawn: Parameters) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from ._parameters import affordable, open_layout, parameters
 
 from ._data import Block
 from ._estimate import Estimate, cross_table
 from ._packing import Piece
+from ._parameters import affordable, open_layout, parameters
 from ._posterior import Posterior
 
 # %% ../nbs/35a_profiles.ipynb #676477ec

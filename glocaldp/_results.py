@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
 from ._atomic import replacing
 from ._fit import Fit
-from .plots import plot_autocorrelation, plot_groups, plot_sharing, plot_trace
-
 from ._tables import write_table
+from .plots import plot_autocorrelation, plot_groups, plot_sharing, plot_trace
 
 # %% ../nbs/70_results.ipynb #a9336d7b
 FILES = (

@@ -52,4 +52,4 @@ def fit_scale(values: np.ndarray, prior: Prior) -> Scale | None:
     tied = counts > 1
     room = (counts[tied] - 1) / len(seen) * np.sqrt(2 * np.pi)
     width = np.maximum(np.diff(distinct).min() / spread, room)
-    return Scale(centre + prior.mean * spread, spread, distinct[tied], width**2 / 6)
+    return Scale(centre + prior.mean * spread, spread, distinct[tied], width**2 / 8)

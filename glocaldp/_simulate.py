@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from ._checks import finite, whole
+
+from ._checks import finite, generator, whole
 from ._data import GroupedData
 
 # %% ../nbs/12_simulate.ipynb #61cf25b3
@@ -62,7 +63,7 @@ def simulate(
     """
     if not 0 < len(sizes) == len(local_columns) == len(local_clusters):
         raise ValueError("sizes, local_columns and local_clusters need one number a group each.")
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     gamma, alpha = rng.gamma(25, size=2)
     slots = [whole("local_clusters", count) for count in local_clusters]
     k = _draw_labels(whole("global_clusters", global_clusters), gamma, sum(slots), rng)

@@ -18,8 +18,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from ._atomic import replacing
 
+from ._atomic import replacing
 from ._cells import _MISSING, _PLAIN, _guard, _is_number, _typed_frame
 from glocaldp._files import (
     _column_names,

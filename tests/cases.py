@@ -76,7 +76,7 @@ def exact_of(case):
     for name in ["x1", "score", "u"]:
         frame[name] = (frame[name] - frame[name].mean()) / frame[name].std(ddof=0)
     blur = pd.DataFrame(0.0, frame.index, frame.columns)
-    blur["score"] = (FRAME.score != 2) / FRAME.score.var(ddof=0) / 6  # the tied whole numbers
+    blur["score"] = (FRAME.score != 2) / FRAME.score.var(ddof=0) / 8  # the tied whole numbers
     return Exact(frame, shared, local, model, blur)
 
 

@@ -16,7 +16,9 @@ COMPILING = re.compile(r"^glocaldp: compiling .*\n", re.MULTILINE)
 def refresh(path: Path, slow: bool) -> None:
     """Run one notebook in place, leaving out what belongs to this machine alone."""
     notebook = nbformat.read(path, as_version=4)
-    held = [c for c in notebook.cells if not slow and re.search(r"^#\| slow", c.source, re.MULTILINE)]
+    held = [
+        c for c in notebook.cells if not slow and re.search(r"^#\| slow", c.source, re.MULTILINE)
+    ]
     for cell in held:
         cell.metadata["tags"] = ["skip-execution"]
     NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute(cwd=NOTEBOOKS)

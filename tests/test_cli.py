@@ -1,0 +1,105 @@
+"""The command line, as a user types it."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from glocaldp import load, read_table
+from glocaldp._cli import run
+from glocaldp._results import FILES
+
+FIT = "fit table.csv --id ID --group Site --shared x,Stage --local '=1+1=$u^$' --seed 1 --iterations 200"
+
+
+@pytest.fixture
+def glocaldp(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder that holds table.csv; returns its status and its errors."""
+    monkeypatch.chdir(tmp_path)
+    rng, kind = np.random.default_rng(0), np.arange(90) % 2
+    frame = pd.DataFrame(
+        {
+            "id": [f"{i:03}" for i in range(90)],
+            "site": np.repeat(["=1+1", "$x^$", "North"], 30),
+            "x": rng.normal(10 * kind).round(3),
+            "stage": np.where(kind, "@late", "early"),
+            "$u^$": rng.normal(size=90).round(3),
+        }
+    )
+    frame.to_csv("table.csv", index=False)
+
+    def call(command):
+        try:
+            status = run(shlex.split(command))
+        except SystemExit as stop:
+            status = stop.code
+        return status, [
+            line
+            for line in capsys.readouterr().err.splitlines()
+            if "glocaldp: error" in line or "glocaldp:" not in line
+        ]
+
+    return call
+
+
+def test_fit_then_predict(glocaldp):
+    assert glocaldp(FIT) == (0, [])
+    assert sorted(path.name for path in Path("results").iterdir()) == sorted(FILES)
+    lines = Path("results/labels.csv").read_text().splitlines()
+    assert lines[0] == "id,group,global_cluster,local_cluster,probability"
+    assert lines[1].startswith("000,'=1+1,") and len(lines) == 91
+    assert "'@late" in Path("results/profiles.csv").read_text()
+    labels = read_table("results/labels.csv")
+    assert labels.local_cluster.tolist() == load("results/fit.npz").labels().local_cluster.tolist()
+
+    Path("new.csv").write_text("Id;SITE;X;stage\n007;north;10,2;@LATE\n008;elsewhere;0,3;NA\n")
+    assert glocaldp("predict results new.csv --id id") == (0, [])
+    predicted = read_table("predictions.csv")
+    assert predicted.Id.tolist() == ["007", "008"] and predicted.group.tolist() == [
+        "North",
+        "elsewhere",
+    ]
+    assert predicted.global_cluster.tolist() == labels.global_cluster[[1, 0]].tolist()
+
+    for command in (FIT, "predict results new.csv"):
+        status, (error,) = glocaldp(command)
+        assert status == 1 and "--overwrite" in error
+    assert "is an input" in glocaldp("predict results new.csv --out new.csv --overwrite")[1][0]
+
+
+def test_a_variational_fit_with_a_missing_marker(glocaldp):
+    first = pd.read_csv("table.csv").x[0]
+    assert (
+        glocaldp(f"fit table.csv --group site --shared x --missing x={first} --method variational")[
+            0
+        ]
+        == 0
+    )
+    assert np.isnan(load("results/fit.npz").data.to_frame().x[1])
+    assert list(read_table("results/diagnostics.csv")) == ["step", "bound"]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit nowhere.csv --group site --shared x", "nowhere.csv: No such file"),
+        ("fit table.csv --group sight --shared x", "no column 'sight'"),
+        ("fit table.csv --group site --shared x,id", "'id'.*identifier"),
+        ("fit table.csv --group site --shared x --local south=stage", "no group 'south'"),
+        ("fit table.csv --group site --shared x --local north", "GROUP=COLUMN"),
+        ("fit table.csv --group site --shared x --log x", "no logarithm"),
+        ("fit table.csv --group site --shared x --chains 0", "chains must be"),
+        ("fit table.csv --group site --shared x --prior paper --width 1", "--width"),
+        ("fit table.csv --group site --shared x --out table.csv", "not a writable folder"),
+        ("fit table.csv --group site", "required: --shared"),
+        ("predict table.csv table.csv", "not a fit saved by glocaldp"),
+        ("simulate table.csv", "--overwrite"),
+        ("", "required"),
+    ],
+)
+def test_errors_are_one_line(glocaldp, command, message):
+    status, (error,) = glocaldp(command)
+    assert status in (1, 2) and pd.Series([error]).str.contains(message).item()
+    assert not Path("results").exists()

@@ -1,0 +1,136 @@
+"""Show that the exactness tests can fail: plant one bug at a time in a copy of the library.
+
+Each bug needs its own compilation, so this takes about a minute a bug.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+class Bug(NamedTuple):
+    what: str
+    module: str
+    right: str
+    wrong: str
+    test: str  # a pytest -k expression for the tests in test_exact.py that must fail
+
+
+BUGS = [
+    Bug(
+        "blocked: weights from Dir(alpha)",
+        "_gibbs",
+        "[0]) / packed.T",
+        "[0])",
+        "reach and diag and blocked",
+    ),
+    Bug(
+        "pinned rows: no v",
+        "_collapsed",
+        "-rng.standard_exponential() / n",
+        "0.0",
+        "alone and diag and rows",
+    ),
+    Bug(
+        "births: a split pair counts once",
+        "_collapsed",
+        "1 + (sizes[state.t[i]] == 2)",
+        "1",
+        "alone and diag and births",
+    ),
+    Bug(
+        "links: d in place of d + g",
+        "_collapsed",
+        "math.log(d + share) + dot",
+        "math.log(d) + dot",
+        "alone and diag and links",
+    ),
+    Bug(
+        "local split-merge: one free slot short",
+        "_local_split_merge",
+        "math.log(free) +",
+        "math.log(max(1, free - 1)) +",
+        "alone and diag and local",
+    ),
+    Bug(
+        "global split-merge: no q",
+        "_global_split_merge",
+        "- log_q -",
+        "-",
+        "alone and diag and global",
+    ),
+    Bug(
+        "concentrations: no Jacobian",
+        "_concentration",
+        "(prior[0] +",
+        "(prior[0] - 1 +",
+        "reach and diag and auto",
+    ),
+    Bug(
+        "holes: no weight ratio",
+        "_holes",
+        "ratio += math.log(",
+        "ratio += 0 * math.log(",
+        "reach and full and auto",
+    ),
+    Bug(
+        "Gaussian: gaps counted as cells",
+        "_gaussian",
+        "cells += n",
+        "cells += stats[0]",
+        "reach and spherical and blocked",
+    ),
+    Bug(
+        "full: one degree of freedom over",
+        "_full_covariance",
+        "(nu - c) / 2, rng",
+        "(nu + 1 - c) / 2, rng",
+        "reach and full and blocked",
+    ),
+    Bug(
+        "known variance: no shrinkage",
+        "_known_variance",
+        " + log_shrinkage(term, stats)",
+        "",
+        "reach and known and auto",
+    ),
+    Bug(
+        "categorical: prior count ignored",
+        "_categorical",
+        "count = term.shape +",
+        "count = 1 +",
+        "reach and categorical and blocked",
+    ),
+    Bug("ties: no blur", "_gaussian", "x * x + blur", "x * x", "reach and tied and auto"),
+]
+
+
+def caught(bug: Bug) -> bool:
+    """Whether the tests fail on an assertion once `bug` is planted."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("glocaldp", "tests"):
+            shutil.copytree(
+                ROOT / name, Path(folder, name), ignore=shutil.ignore_patterns("__pycache__")
+            )
+        path = Path(folder, "glocaldp", f"{bug.module}.py")
+        if (source := path.read_text()).count(bug.right) != 1:
+            sys.exit(f"{bug.right!r} is not in {bug.module} exactly once; update this bug.")
+        path.write_text(source.replace(bug.right, bug.wrong))
+        command = [sys.executable, "-m", "pytest", "tests/test_exact.py", "-k", bug.test]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    failed = done.returncode == 1 and ">       assert z.abs().max() < z_limit" in done.stdout
+    print(f"{'caught' if failed else 'MISSED'}: {bug.what}", flush=True)
+    return failed
+
+
+if __name__ == "__main__":
+    chosen = [bug for bug in BUGS if all(word in bug.what for word in sys.argv[1:])]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        sys.exit(not all(list(pool.map(caught, chosen))))
