@@ -21,7 +21,102 @@ website:
     contents:
       - text: Overview
         href: index.ipynb
-      - section: Theory
+      - section: "Getting started"
+        contents:
+          - 66_your_own_data.ipynb
+          - 80_choices.ipynb
+          - 71_cli.ipynb
+          - 70_results.ipynb
+      - section: "The method: theory"
         contents:
           - 01_stick_breaking.ipynb
           - 02_finite_mixture.ipynb
+          - 12_simulate.ipynb
+          - 13_prior.ipynb
+          - 14_scaling.ipynb
+      - section: "The method: families"
+        contents:
+          - 16_terms.ipynb
+          - 16a_gaussian.ipynb
+          - 16b_known_variance.ipynb
+          - 16c_categorical.ipynb
+          - 16d_full_covariance.ipynb
+          - 17_families.ipynb
+      - section: "The method: sampling"
+        contents:
+          - 20_state.ipynb
+          - 21_rows.ipynb
+          - 22_concentration.ipynb
+          - 23_holes.ipynb
+          - 24_gibbs.ipynb
+          - 25_collapsed.ipynb
+          - 26_local_split_merge.ipynb
+          - 26a_global_split_merge.ipynb
+          - 27_sweep.ipynb
+          - 28a_exactness.ipynb
+      - section: "The method: variational inference"
+        contents:
+          - 29a_soft_rows.ipynb
+          - 29b_bound.ipynb
+          - 29c_variational.ipynb
+          - 29d_cluster.ipynb
+          - 29e_restarts.ipynb
+      - section: "The method: reading a posterior"
+        contents:
+          - 30_posterior.ipynb
+          - 31_least_squares.ipynb
+          - 31a_search.ipynb
+          - 31b_estimate.ipynb
+          - 32_diagnostics.ipynb
+          - 33_running.ipynb
+          - 34_parameters.ipynb
+          - 35_uncertainty.ipynb
+          - 35a_profiles.ipynb
+          - 36_prediction.ipynb
+      - section: "Studies"
+        contents:
+          - 81_paper_map.ipynb
+          - 61_default_prior.ipynb
+          - 62_scenarios.ipynb
+          - 62a_against_hdp.ipynb
+          - 62b_hdp_samplers.ipynb
+          - 63_tcga.ipynb
+          - 64_embedding.ipynb
+          - 65_case_study.ipynb
+          - 65a_case_study_defaults.ipynb
+          - 65b_case_study_outcomes.ipynb
+          - 65c_sensitivity.ipynb
+          - 65d_no_embedding.ipynb
+          - 68_benchmarks.ipynb
+          - 68a_kernel.ipynb
+          - 68b_large_tables.ipynb
+      - section: "Reference"
+        contents:
+          - 45_package.ipynb
+          - 11d_tables.ipynb
+          - 10_data.ipynb
+          - 09_variables.ipynb
+          - 44_model.ipynb
+          - 43_fit.ipynb
+          - 41_storage.ipynb
+          - 51_plots.ipynb
+          - 52_trace_plots.ipynb
+          - 53_survival.ipynb
+          - 54_markers.ipynb
+          - 60_replicates.ipynb
+      - section: "Internals"
+        contents:
+          - 00_checks.ipynb
+          - 11_atomic.ipynb
+          - 11a_names.ipynb
+          - 11b_cells.ipynb
+          - 11c_files.ipynb
+          - 15_numerics.ipynb
+          - 18_packing.ipynb
+          - 26b_draws.ipynb
+          - 27a_workers.ipynb
+          - 28_chains.ipynb
+          - 29_batches.ipynb
+          - 40_names_as_json.ipynb
+          - 42_engines.ipynb
+          - 50_style.ipynb

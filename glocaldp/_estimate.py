@@ -36,10 +36,15 @@ def cross_table(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -
     ).reshape(shape)
 
 
+def _homes(local: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """The global cluster that holds most of each local one."""
+    return cross_table(local, parents, (local.max() + 1, parents.max() + 1)).argmax(axis=1)
+
+
 def _name_local(local: np.ndarray, parents: np.ndarray) -> tuple[np.ndarray, list[int], list[str]]:
     """Number a group's local clusters in the order of their names; also their global clusters and names."""
     local = by_size(local)
-    homes = cross_table(local, parents, (local.max() + 1, parents.max() + 1)).argmax(axis=1)
+    homes = _homes(local, parents)
     order = np.argsort(homes, kind="stable")
     ordered = homes[order].tolist()
     names = [f"{home + 1}{letters(m - ordered.index(home))}" for m, home in enumerate(ordered)]
@@ -97,20 +102,17 @@ def _one_level(
     best = best_draw(sample, f, cores)
     if kind == "paper":
         return best
-    return search(
-        by_size(best * (parents.max() + 1) + parents),
-        sample,
-        f,
-        parents,
-        int(best.max()) + 1,
-        restarts,
-    )
+    start = np.where(_homes(best, parents)[best] == parents, best, -1)
+    return search(start, sample, f, parents, int(best.max()) + 1, restarts)
 
 
 def estimate_clusters(posterior: Posterior, kind: str, cores: int | None = None) -> Estimate:
     """The point estimate of one of the kinds in the table above."""
     which, rows = draws_to_compare(posterior), len(posterior.data)
-    restarts = min(4, 10**7 // (len(which) * (rows + 100 * len(posterior.spans))))
+    # Least squares gains nothing from restarts but clusters of one doubtful row.
+    restarts = (
+        min(4, 10**7 // (len(which) * (rows + 100 * len(posterior.spans)))) if kind == "vi" else 0
+    )
     parents = _one_level(posterior.global_labels(which), np.zeros(rows, int), kind, restarts, cores)
     local = parents.copy()
     for j, span in enumerate(posterior.spans):

@@ -19,7 +19,7 @@ class _Tables(NamedTuple):
     cells: np.ndarray  # (draws, their clusters, our clusters)
     sizes: np.ndarray  # (our clusters,)
     parents: np.ndarray  # (our clusters,) the parent of each one's rows
-    costs: np.ndarray  # (our clusters,) scratch
+    costs: np.ndarray  # (2, our clusters) scratch
 
 # %% ../nbs/31a_search.ipynb #15bed4c9
 @kernel
@@ -33,24 +33,37 @@ def _place_rows(
     ours: _Tables,
 ) -> int:
     """Move each of `rows` to its best cluster by (1), and return how many moved."""
-    labels, cells, sizes, costs, moved = ours.labels, ours.cells, ours.sizes, ours.costs, 0
+    labels, cells, sizes, costs, meetings, moved = (
+        ours.labels,
+        ours.cells,
+        ours.sizes,
+        ours.costs[0],
+        ours.costs[1],
+        0,
+    )
     for i in rows:
         old = best = labels[i]
         if old >= 0:
             sizes[old] -= 1
             for m in range(len(weights)):
                 cells[m, theirs[i, m], old] -= 1
-        in_use, homeless = 0, True
         for a in range(len(sizes)):
-            costs[a] = step[sizes[a]]
-            in_use += sizes[a] > 0
-            homeless &= sizes[a] == 0 or ours.parents[a] != parents[i]
+            costs[a], meetings[a] = step[sizes[a]], 0.0
         for m in range(len(weights)):
             line, weight = cells[m, theirs[i, m]], 2 * weights[m]
             for a in range(len(sizes)):
                 costs[a] -= weight * step[np.uint32(line[a])]
+                meetings[a] += weight * line[a]
+        in_use, closest = 0, -1.0
         for a in range(len(sizes)):
-            allowed = ours.parents[a] == parents[i] if sizes[a] else in_use < most or homeless
+            in_use += sizes[a] > 0
+            meetings[a] = (
+                meetings[a] / sizes[a] if sizes[a] and ours.parents[a] == parents[i] else -1.0
+            )
+            closest = max(closest, meetings[a])
+        for a in range(len(sizes)):
+            opens = old < 0 and (in_use < most or closest < 0)
+            allowed = meetings[a] >= max(closest / 2, 0.0) if sizes[a] else opens
             if allowed and (best < 0 or costs[a] < costs[best] - 1e-10 * abs(costs[best])):
                 best = a
         labels[i], ours.parents[best] = best, parents[i]
@@ -88,9 +101,9 @@ def _merge_best_pair(ours: _Tables, weights: np.ndarray, f: np.ndarray) -> bool:
 def search(
     start: np.ndarray, sample: Sample, f: np.ndarray, parents: np.ndarray, most: int, restarts: int
 ) -> np.ndarray:
-    """The best clustering found from `start`, which must nest in `parents`, opening up to `most` clusters."""
+    """The best clustering found from `start`, which must nest in `parents` and has -1 for unplaced rows."""
     count, rows = sample.labels.shape
-    room = max(int(start.max()) + 1, most + len(np.unique(parents)) - 1)
+    room = max(int(start.max()) + 1, most) + len(np.unique(parents)) - 1
     theirs, step, burst = (
         np.ascontiguousarray(sample.labels.T),
         np.diff(f),
@@ -100,13 +113,16 @@ def search(
     for restart in range(1 + restarts):
         cells = np.zeros((count, sample.clusters.max(), room), np.int32)
         ours = _Tables(
-            np.full(rows, -1), cells, np.zeros(room, int), np.zeros(room, int), np.zeros(room)
+            np.full(rows, -1), cells, np.zeros(room, int), np.zeros(room, int), np.zeros((2, room))
         )
         if restart == 0:
-            ours.labels[:], ours.parents[start] = start, parents
-            ours.sizes[:] = np.bincount(start, minlength=room)
+            placed = np.flatnonzero(start >= 0)
+            ours.labels[:], ours.parents[start[placed]] = start, parents[placed]
+            ours.sizes[:] = np.bincount(start[placed], minlength=room)
             for table, labels in zip(cells, sample.labels, strict=True):
-                table.flat = np.bincount(labels.astype(int) * room + start, minlength=table.size)
+                table.flat = np.bincount(
+                    labels[placed].astype(int) * room + start[placed], minlength=table.size
+                )
         order = rng.permutation(rows) if restart else np.arange(rows)
         for _ in range(50):
             bursts = [order[first : first + burst] for first in range(0, rows, burst)]
