@@ -212,6 +212,9 @@ def seeded_cells(
         np.ix_([f for term in terms for f in term["start"] + np.arange(term["size"])], rows)
     ]
 
+    if len(x) > 40:  # among so many columns there are enough outliers to take every seed
+        x = x.clip(*np.quantile(x, [0.1, 0.9], axis=1, keepdims=True))
+
     def distance(seed: int) -> np.ndarray:
         gaps = x - x[:, [seed]]
         return np.einsum("fi,fi->i", gaps, gaps)
