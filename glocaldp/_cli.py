@@ -12,13 +12,14 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
 import pandas as pd
 
+from ._checks import warn
 from ._data import GroupedData
 from ._estimate import ESTIMATES
 from ._fit import load
@@ -75,7 +76,7 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="GROUP=A,B",
-        help="one group's own columns; repeat for others",
+        help="the own columns of a group, or of several (G,H=A); repeat for others",
     )
     add("--categorical", default=[], help="columns of numbers that stand for categories", **columns)
     add("--log", default=[], help="columns to model by their logarithm", **columns)
@@ -199,39 +200,56 @@ def _check_output(paths: Iterable[Path], flags: argparse.Namespace) -> None:
             )
 
 
-def _read(flags: argparse.Namespace, group: str, id_column: str | None) -> pd.DataFrame:
+def _read(
+    flags: argparse.Namespace, group: str, id_column: str | None, remembered: Sequence[str] = ()
+) -> pd.DataFrame:
     """The table, indexed by its ids, with the group column's spellings unified."""
     options = {
         name: getattr(flags, name)
         for name in ("encoding", "separator", "decimal", "sheet", "header")
     }
-    everywhere = [marker for marker in flags.missing if "=" not in marker[1:]]
+    markers = [*flags.missing, *remembered]
+    everywhere = [marker for marker in markers if "=" not in marker[1:]]
     frame = read_table(
         flags.table, missing=everywhere, text=[group, *filter(None, [id_column])], **options
     )
-    for name, _, marker in (
-        marker.rpartition("=") for marker in flags.missing if marker not in everywhere
-    ):
-        column = match_name(name, frame.columns, "column")
-        frame[column] = frame[column].mask(
-            frame[column].isin([marker, pd.to_numeric(marker, errors="coerce")])
-        )
+    for text in [marker for marker in markers if marker not in everywhere]:
+        name, _, marker = text.rpartition("=")
+        with (
+            nullcontext() if text in flags.missing else suppress(ValueError)
+        ):  # new rows may lack the column
+            column = match_name(name, frame.columns, "column")
+            frame[column] = frame[column].mask(
+                frame[column].isin([marker, pd.to_numeric(marker, errors="coerce")])
+            )
     group = match_name(group, frame.columns, "column")
     frame[group] = unify_spellings(frame[group])
     if id_column is None:
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
-    return frame.set_index(match_name(id_column, frame.columns, "column"), drop=False)
+    frame = frame.set_index(match_name(id_column, frame.columns, "column"), drop=False)
+    if frame.index.has_duplicates:
+        warn(
+            f"The id {frame.index[frame.index.duplicated()][0]!r} occurs more than once. Each row is taken as its own subject."
+        )
+    return frame
 
 
-def _split_local(text: str, groups: Sequence[Any]) -> tuple[Any, list[str]]:
-    """The group and columns of a --local flag. Either may itself contain '='."""
+def _groups_named(text: str, groups: Sequence[Any]) -> list[Any]:
+    """One group, whose name may contain a comma, or else a list of them."""
+    with suppress(ValueError):
+        return [match_name(text, groups, "group")]
+    return [match_name(name, groups, "group") for name in _names(text) or [text]]
+
+
+def _split_local(text: str, groups: Sequence[Any]) -> tuple[list[Any], list[str]]:
+    """The groups and columns of a --local flag. Either may itself contain '='."""
     cuts = [at for at, letter in enumerate(text) if letter == "=" and at and _names(text[at + 1 :])]
     if not cuts:
         raise ValueError(f"--local must look like GROUP=COLUMN,COLUMN; got {text!r}.")
     for at in cuts[:-1]:
         with suppress(ValueError):
-            return match_name(text[:at], groups, "group"), _names(text[at + 1 :])
-    return match_name(text[: cuts[-1]], groups, "group"), _names(text[cuts[-1] + 1 :])
+            return _groups_named(text[:at], groups), _names(text[at + 1 :])
+    return _groups_named(text[: cuts[-1]], groups), _names(text[cuts[-1] + 1 :])
 
 
 def _grouped_data(flags: argparse.Namespace) -> GroupedData:
@@ -241,10 +259,11 @@ def _grouped_data(flags: argparse.Namespace) -> GroupedData:
         return [match_name(name, frame.columns, "column") for name in names]
 
     (group,), shared, local = columns([flags.group]), columns(flags.shared), dict[Any, list[str]]()
-    for name, own in (
+    for names, own in (
         _split_local(text, frame[group].dropna().unique().tolist()) for text in flags.local
     ):
-        local.setdefault(name, []).extend(columns(own))
+        for name in names:
+            local.setdefault(name, []).extend(columns(own))
     for name in dict.fromkeys(shared + sum(local.values(), [])):
         if not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = unify_spellings(frame[name])
@@ -289,6 +308,7 @@ def _fit(flags: argparse.Namespace, notes: list[str]) -> None:
     model = GLocalDP(flags.max_global, flags.max_local, flags.covariance, prior)
     run = {name: getattr(flags, name) for name in [*_RUN_FLAGS, "method", "checkpoint"]}
     fit = model.fit(_grouped_data(flags), progress=not flags.quiet and sys.stderr.isatty(), **run)
+    fit._saved = fit._saved._replace(missing=tuple(flags.missing))
     flags.out.mkdir(parents=True, exist_ok=True)
     write_results(fit, flags.estimate, notes, flags.out)
     if not flags.quiet:
@@ -300,7 +320,7 @@ def _predict(flags: argparse.Namespace, notes: list[str]) -> None:
     _check_output([flags.out], flags)
     fit = load(flags.fit)
     group = fit.data._group_column
-    table = _read(flags, str(group), flags.id)
+    table = _read(flags, str(group), flags.id, fit._saved.missing)
     frame = pd.DataFrame(
         {group: _respelled(table[match_name(group, table.columns, "column")], fit.data.groups)}
     )

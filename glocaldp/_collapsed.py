@@ -80,9 +80,7 @@ def _draw_link(
 
 
 @splice
-def _log_found_over_join(
-    packed: Packed, state: State, work: Work, j: int, row: np.ndarray
-) -> float:
+def _log_new_over_join(packed: Packed, state: State, work: Work, j: int, row: np.ndarray) -> float:
     """The log ratio of the weights in (2). Their running sums are left in `work.weights`."""
     log_share = state.log_concentration[0] - math.log(packed.T)
     share, joins = math.exp(log_share), work.weights[0, : packed.T]
@@ -127,7 +125,7 @@ def birth_or_death(packed: Packed, state: State, work: Work, j: int, rng: Genera
     copy(row, packed.features[:, i])
     sizes[old] -= 1
     state.links[state.k[old]] -= not birth
-    log_ratio = math.log(rows / singles) + _log_found_over_join(packed, state, work, j, row)
+    log_ratio = math.log(rows / singles) + _log_new_over_join(packed, state, work, j, row)
     sizes[old] += 1
     if not -rng.standard_exponential() < (log_ratio if birth else -log_ratio):
         state.links[state.k[old]] += not birth

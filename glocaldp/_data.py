@@ -64,6 +64,10 @@ def _group_codes(frame: Any, group: Hashable) -> tuple[np.ndarray, list[Any]]:
     return codes, groups
 
 
+def _spelling(name: Any) -> str:
+    return str(name).removesuffix(".0")
+
+
 def _rows_by_group(codes: np.ndarray, groups: int) -> list[np.ndarray]:
     order, ends = np.argsort(codes, kind="stable"), np.bincount(codes, minlength=groups).cumsum()
     return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
@@ -103,6 +107,7 @@ def _local_names(
 def _reviewed(data: "GroupedData") -> "GroupedData":
     """Refuse columns with no values, and point out what is legal but doubtful."""
     informed = np.zeros(len(data), dtype=bool)
+    hints: list[str] = []
     by_variable: dict[Variable, list[np.ndarray]] = {}
     for b, block in enumerate(data._blocks):
         for variable, values in zip(block.variables, block.values.T, strict=True):
@@ -113,7 +118,26 @@ def _reviewed(data: "GroupedData") -> "GroupedData":
             informed[block.rows] |= ~np.isnan(values)
             by_variable.setdefault(variable, []).append(values)
     for variable, pieces in by_variable.items():
-        hint(variable, np.concatenate(pieces))
+        if text := hint(variable, np.concatenate(pieces)):
+            hints.append(text)
+    shared = data._blocks[0]
+    for variable, values in zip(shared.variables, shared.values.T, strict=True):
+        seen = np.bincount(data._codes[~np.isnan(values)], minlength=len(data._groups))
+        if lacking := [
+            g
+            for g, b, n in zip(data._groups, data._blocks[1:], seen, strict=True)
+            if not n and len(b.rows) > 5
+        ]:
+            hints.append(
+                f"Shared column {variable.name!r} has no values in group {listing(lacking)}. "
+                "Consider making it local to the others."
+            )
+    for text in hints[:3]:
+        warn(text)
+    if len(hints) > 3:
+        warn(
+            f"{len(hints) - 3} more columns are skewed, piled up on one value or absent from a group."
+        )
     if len(data._groups) > max(20, len(data) / 2):
         warn(
             f"Group column {data._group_column!r} has {len(data._groups):,} different values in "
@@ -189,13 +213,20 @@ class GroupedData:
                 "local. Add it to one of them."
             )
 
-        def block(names: Sequence[Hashable], rows: np.ndarray) -> Block:
-            kinds = [describe(frame[c].iloc[rows], c in categories, c in logs) for c in names]
-            return _read(frame, kinds, rows)
-
-        members = _rows_by_group(codes, len(groups))
-        blocks = [block(shared, np.arange(len(frame)))]
-        blocks += [block(own.get(g, ()), rows) for g, rows in zip(groups, members, strict=True)]
+        members, everyone = _rows_by_group(codes, len(groups)), np.arange(len(frame))
+        readers = {name: [everyone] for name in shared}
+        for name, rows in zip(groups, members, strict=True):
+            for column in own.get(name, ()):
+                readers.setdefault(column, []).append(rows)
+        kinds = {
+            c: describe(frame[c].iloc[np.concatenate(rows)], c in categories, c in logs)
+            for c, rows in readers.items()
+        }
+        blocks = [_read(frame, [kinds[c] for c in shared], everyone)]
+        blocks += [
+            _read(frame, [kinds[c] for c in own.get(g, ())], rows)
+            for g, rows in zip(groups, members, strict=True)
+        ]
         return _reviewed(cls(frame.index.copy(), group, tuple(groups), codes, tuple(blocks)))
 
     @classmethod
@@ -226,6 +257,13 @@ class GroupedData:
                     )
             return {name: a[:, None] if a.ndim == 1 else a for name, a in found.items()}
 
+        if isinstance(shared, np.ndarray | pd.DataFrame) and shared.ndim < 3:
+            raise ValueError("shared needs one array a group. For a single group, pass [array].")
+        tables = shared.values() if isinstance(shared, Mapping) else shared
+        if len({tuple(table.columns) for table in tables if isinstance(table, pd.DataFrame)}) > 1:
+            raise ValueError(
+                "The shared tables differ in their columns or their order. Use from_frame, which goes by name."
+            )
         xs, ys = by_group("shared", shared), by_group("local", () if local is None else local)
         widths = {name: x.shape[1] for name, x in xs.items()}
         if len(set(widths.values())) != 1 or 0 in widths.values():
@@ -306,6 +344,13 @@ class GroupedData:
     def _row_groups(self) -> Any:
         return pd.Series(self._groups).array.take(self._codes)
 
+    def _position(self, group: Any) -> int:
+        if group not in self._groups:
+            raise ValueError(
+                f"There is no group {group!r}. The groups are {listing(self._groups)}."
+            )
+        return self._groups.index(group)
+
     def _place(self, block: int) -> str:
         return f" in group {self._groups[block - 1]!r}" if block else ""
 
@@ -313,14 +358,19 @@ class GroupedData:
         """New rows, read as these were. Unseen groups come last, with no local variables."""
         codes, found = _group_codes(frame, self._group_column)
         position = {name: j for j, name in enumerate(self._groups)}
+        spelled = {_spelling(name): name for name in self._groups}  # a file's "1" is a frame's 1
+        found = [name if name in position else spelled.get(_spelling(name), name) for name in found]
         codes = np.array([position.setdefault(name, len(position)) for name in found])[codes]
         variables = [block.variables for block in self._blocks]
         variables += [()] * (len(position) - len(self._groups))
         blocks = []
         members = [np.arange(len(frame)), *_rows_by_group(codes, len(position))]
         for kinds, rows in zip(variables, members, strict=True):
-            if len(rows):
-                _names("The fit", [variable.name for variable in kinds], frame)
+            if len(rows) and (absent := [v.name for v in kinds if v.name not in frame.columns]):
+                raise ValueError(
+                    f"The fit uses column {absent[0]!r}, which the new rows lack. Add it, empty if it is unknown."
+                )
+            _names("The fit", [variable.name for variable in kinds if len(rows)], frame)
             empty = Block(kinds, rows, np.empty((0, len(kinds))))
             blocks.append(_read(frame, kinds, rows) if len(rows) else empty)
         return GroupedData(frame.index, self._group_column, tuple(position), codes, tuple(blocks))

@@ -83,11 +83,17 @@ def failures(table: pd.DataFrame) -> str:
     if table.r_hat.isna().all():
         return "there are too few draws to judge"
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
-    worst = [
-        f"{name} (R-hat {table.r_hat[name]:.3f}, ESS {ess[name]:.0f})"
-        for name in table.index[~table.ok]
-    ]
-    return f"R-hat <= {R_HAT} and ESS >= {ESS} failed for {', '.join(worst)}"
+    faults = {
+        f"R-hat is above {R_HAT}": [
+            f"{name} ({np.ceil(r * 1000) / 1000:.3f})"
+            for name, r in table.r_hat.items()
+            if not r <= R_HAT
+        ],
+        f"ESS is below {ESS}": [
+            f"{name} ({np.floor(n):.0f})" for name, n in ess.items() if not n >= ESS
+        ],
+    }
+    return "; ".join(f"{fault} for {', '.join(names)}" for fault, names in faults.items() if names)
 
 # %% ../nbs/32_diagnostics.ipynb #225934ae
 def rand_indices(draws: np.ndarray) -> np.ndarray:

@@ -103,7 +103,7 @@ def _one_level(
     if kind == "paper":
         return best
     start = np.where(_homes(best, parents)[best] == parents, best, -1)
-    return search(start, sample, f, parents, int(best.max()) + 1, restarts)
+    return search(best, start, sample, f, parents, restarts)
 
 
 def estimate_clusters(posterior: Posterior, kind: str, cores: int | None = None) -> Estimate:

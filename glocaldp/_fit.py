@@ -118,14 +118,14 @@ class Fit:
         return label_frame(self._posterior, self._estimate(estimate))
 
     def summary(self, level: str = "global", *, estimate: str = "least_squares") -> pd.DataFrame:
-        """One line a cluster: its rows, and the average of its shared or local variables."""
+        """One line a cluster: its rows, and the average of their observed shared or local values."""
         level, labels = one_of("level", level, _LEVELS), self.labels(estimate=estimate)
         return _profiles.summary(self._posterior, labels, self._estimate(estimate), level)
 
     def profiles(
         self, level: str = "global", *, probability: float = 0.95, estimate: str = "least_squares"
     ) -> pd.DataFrame:
-        """Each cluster's mean of each variable, or probability of each category, with an interval."""
+        """The posterior median and interval of each cluster's means and category probabilities."""
         level, probability = (
             one_of("level", level, _LEVELS),
             finite("probability", probability, 0, 1),
@@ -198,11 +198,7 @@ class Fit:
             self._posterior,
             np.arange(len(self._posterior)),
         )
-        if group is not None and group not in self.data._groups:
-            raise ValueError(
-                f"There is no group {group!r}. The groups are {listing(self.data.groups)}."
-            )
-        groups = range(len(posterior.spans)) if group is None else [self.data._groups.index(group)]
+        groups = range(len(posterior.spans)) if group is None else [self.data._position(group)]
         rows = np.sort(np.concatenate([self.data._blocks[1 + j].rows for j in groups]))
         size = f"A {len(rows):,} x {len(rows):,} co-clustering matrix"
         check_memory(20 * len(rows) ** 2, size, "Ask for one group, or use membership().")
@@ -240,14 +236,17 @@ class Fit:
         client: Any = None,
         progress: bool = True,
     ) -> "Fit":
-        """A new fit whose chains have run `iterations` more sweeps each, as if they had never stopped."""
+        """A new fit whose chains have run `iterations` more sweeps each, as if they had never stopped.
+
+        Burn-in and thinning grow with the run, unless either was given to `fit`.
+        """
         self._needs_chains("More sweeps")
         saved, layout, stop = (
             self._saved,
             self._posterior.layout,
             self.iterations + whole("iterations", iterations),
         )
-        saved = saved._replace(schedule=saved.schedule._replace(stops=(stop,)), estimates={})
+        saved = saved._replace(schedule=saved.schedule.longer(stop), estimates={})
         chains = self._posterior.chains
         check_size(self.data, saved.settings, chains, chains * len(saved.schedule.kept(stop)))
         packed, options = (
@@ -276,6 +275,8 @@ class Fit:
         Leave a column empty to integrate it out.
         """
         tail = (1 - finite("probability", probability, 0, 1)) / 2
+        if frame is None:
+            raise ValueError("density needs a frame of the points at which to evaluate it.")
         draws = np.exp(self.log_likelihood(frame)).reshape(-1, len(frame))
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
         return pd.DataFrame(
@@ -297,9 +298,14 @@ class Fit:
         """Each row's leave-one-out log predictive density (`elpd`), by Pareto-smoothed importance sampling.
 
         Add it up to compare fits of the same rows and columns. Where `pareto_k` is above 0.7,
-        typically in a very small cluster, that row's figure is too optimistic.
+        typically in a very small cluster, that row's figure is too optimistic. A scaled prior scores
+        tied values with their blur, which counts against it beside a prior on raw values.
         """
         self._needs_chains("Leave-one-out densities")
+        if len(self._posterior) < 100:
+            raise ValueError(
+                f"loo needs at least 100 draws, and this fit has {len(self._posterior)}. Run longer."
+            )
         from arviz_stats.base import array_stats
 
         elpd, pareto_k, _ = array_stats.loo(self.log_likelihood(), chain_axis=0, draw_axis=1)
@@ -346,7 +352,8 @@ class Fit:
         rows = self.data._like(frame)
         if unseen := rows.groups[len(self.data.groups) :]:
             warn(
-                f"Group {listing(unseen)} was not in the fit, so its rows are judged by their shared variables alone."
+                f"Group {listing(unseen)} was not in the fit, which has {listing(self.data.groups)}. "
+                "Its rows are judged by their shared variables alone."
             )
         return rows
 
@@ -360,8 +367,8 @@ class Fit:
         elif not self.converged:
             warn(
                 f"Not converged after {self.iterations:,} sweeps: {failures(self._checks)}. Run longer "
-                "(fit.extend, or more iterations), or simplify the posterior with a larger prior width, "
-                "a log transform of skewed columns or fewer columns.",
+                "(raise the iterations or their maximum, or call fit.extend), or simplify the "
+                "posterior with a larger prior width, a log transform of skewed columns or fewer columns.",
                 ConvergenceWarning,
             )
         return self

@@ -66,15 +66,9 @@ def _scales(data: GroupedData, b: int, prior: Prior) -> dict[int, Scale | None]:
     block, scales = data._blocks[b], {}
     for c, variable in enumerate(block.variables):
         scale = fit_scale(modelled(block, c), prior) if variable.levels is None else None
-        if scale is not None:
-            sizes = np.abs(scale.apply(modelled(block, c))[0])
-            if not np.nanmax(sizes) < 1e100:
-                row = data.index[block.rows[[np.nanargmax(sizes)]]].tolist()[0]
-                raise ValueError(
-                    f"Column {variable.name!r} has a value in row {row!r} that is too extreme to "
-                    "square. Correct it, make it missing, or rescale the column."
-                )
-        if scale is not None or len(variable.levels or ()) > 1:
+        if scale is not None or (
+            variable.levels and np.nanmax(block.values[:, c]) > np.nanmin(block.values[:, c])
+        ):
             scales[c] = scale
     return scales
 
@@ -161,7 +155,9 @@ class Layout:
                 total[block.rows] -= np.nan_to_num(stretch)
         return total
 
-    def pack(self, data: GroupedData, max_global: int, max_local: int) -> Packed:
+    def pack(
+        self, data: GroupedData, max_global: int, max_local: int, blurred: bool = True
+    ) -> Packed:
         """The features of `data`, its rows in the order `packed_order(data)`."""
         order = packed_order(data)
         position, groups = np.argsort(order), len(data._groups)
@@ -177,7 +173,18 @@ class Layout:
             blur = np.zeros_like(values)
             for c, scale in enumerate(piece.scales):
                 values[c], blur[c] = scale.apply(values[c])
-            piece.family.write(piece.term, values, blur, features[:, first : first + len(within)])
+            if len(wild := np.argwhere(np.abs(values) > 1e100)):
+                name, row = (
+                    block.variables[piece.columns[wild[0, 0]]].name,
+                    block.rows[within[wild[0, 1]]],
+                )
+                raise ValueError(
+                    f"Column {name!r} has a value in row {data.index[[row]].tolist()[0]!r} that is too "
+                    "extreme to square. Correct it, make it missing, or rescale the column."
+                )
+            piece.family.write(
+                piece.term, values, blur * blurred, features[:, first : first + len(within)]
+            )
             if piece.family is FULL:
                 partial = np.isnan(values) & ~np.isnan(values).all(axis=0)
                 found.append(np.argwhere(partial.T) + [first, piece.term["start"]])

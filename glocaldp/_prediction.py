@@ -18,6 +18,7 @@ from ._packing import Packed
 from ._parameters import Parameters, affordable, open_layout, parameters
 from ._posterior import Posterior
 from ._soft_rows import softmax
+from ._style import cluster_order
 from ._terms import TYPICAL
 from ._uncertainty import match
 
@@ -48,7 +49,10 @@ def log_densities(
 ) -> Iterator[np.ndarray]:
     """For each of the draws `which`, the log of (1) for every new row, in the user's units and order."""
     layout = open_layout(posterior)
-    packed, stretch = layout.pack(new, *posterior.settings[:2]), layout.log_jacobian(new)
+    packed, stretch = (
+        layout.pack(new, *posterior.settings[:2], blurred=new is posterior.data),
+        layout.log_jacobian(new),
+    )
     for drawn in parameters(posterior, layout, which):
         values = stretch.copy()
         for j, _, logs in _log_terms(packed, drawn):
@@ -120,9 +124,6 @@ def local_table(
             if name not in columns:
                 columns[name] = np.zeros(len(new))
             columns[name][block.rows] = column
-    order = sorted(
-        columns, key=lambda name: (int(name.rstrip("abcdefghijklmnopqrstuvwxyz")), len(name), name)
-    )
-    return pd.DataFrame({name: columns[name] for name in order}, new.index).rename_axis(
-        columns="local_cluster"
-    )
+    return pd.DataFrame(
+        {name: columns[name] for name in cluster_order(columns)}, new.index
+    ).rename_axis(columns="local_cluster")

@@ -30,8 +30,8 @@ class Prior:
     alpha, gamma
         Fix the local or the global concentration at this value.
     variance
-        Fix the variance of every Gaussian atom at this value; `shape`, `scale` and the
-        covariance form then play no part.
+        Fix the variance of every Gaussian atom at this value, in standardised units unless
+        `standardize` is false. `shape`, `scale` and the covariance form then play no part.
     dirichlet
         The prior count of each level of a categorical variable.
     """

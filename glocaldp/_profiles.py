@@ -20,7 +20,7 @@ from ._posterior import Posterior
 # %% ../nbs/35a_profiles.ipynb #676477ec
 def _averages(block: Block, clusters: np.ndarray) -> pd.DataFrame:
     """By cluster: the mean of each measurement and the most common level of each category."""
-    columns = {}
+    columns, counts = {}, {}
     for variable, values in zip(block.variables, block.values.T, strict=True):
         grouped = pd.Series(values).groupby(clusters)
         if variable.levels is not None:
@@ -32,7 +32,9 @@ def _averages(block: Block, clusters: np.ndarray) -> pd.DataFrame:
             )
         else:
             columns["mean", variable.name] = grouped.mean()
-    return pd.DataFrame(columns)
+        if np.isnan(values).any():
+            counts["cells observed", variable.name] = grouped.count()
+    return pd.DataFrame(columns | counts)
 
 
 def summary(

@@ -23,6 +23,7 @@ FILES = (
     "profiles.csv",
     "diagnostics.csv",
     "clusters.png",
+    "local_clusters.png",
     "sharing.png",
     "trace.png",
     "fit.npz",
@@ -53,9 +54,11 @@ def _write_figures(fit: Fit, estimate: str, folder: Path) -> None:
 
     sizes = np.bincount(fit.data._codes)
     largest = [fit.data.groups[j] for j in np.sort(np.argsort(-sizes, kind="stable")[:_PANELS])]
-    clusters = plot_groups(fit, groups=largest, estimate=estimate)[0].figure
-    if len(sizes) > _PANELS:
-        clusters.suptitle(f"The {_PANELS} largest of {len(sizes):,} groups")
+    figures = {}
+    for name, level in [("clusters.png", "global"), ("local_clusters.png", "local")]:
+        figures[name] = plot_groups(fit, level=level, groups=largest, estimate=estimate)[0].figure
+        if len(sizes) > _PANELS:
+            figures[name].suptitle(f"The {_PANELS} largest of {len(sizes):,} groups")
     if fit.method == "variational":
         chains, ax = plt.subplots(figsize=(6, 3), layout="constrained")
         ax.plot(fit.bound)
@@ -67,11 +70,7 @@ def _write_figures(fit: Fit, estimate: str, folder: Path) -> None:
         for (left, right), quantity in zip(axes, fit.trace.columns[2:], strict=True):
             plot_trace(fit, quantity, ax=left)
             plot_autocorrelation(fit, quantity, ax=right)
-    figures = {
-        "clusters.png": clusters,
-        "sharing.png": plot_sharing(fit, estimate=estimate).figure,
-        "trace.png": chains,
-    }
+    figures |= {"sharing.png": plot_sharing(fit, estimate=estimate).figure, "trace.png": chains}
     for name, part in figures.items():
         figure = part.figure
         with replacing(folder / name) as file:
@@ -85,7 +84,10 @@ def write_results(fit: Fit, estimate: str, notes: list[str], folder: Path) -> No
     fit.save(folder / "fit.npz", overwrite=True)
     write_table(with_ids(labels, fit.membership(estimate=estimate)), folder / "labels.csv")
     with replacing(folder / "summary.txt") as file:
-        file.write(report(fit, estimate, notes).encode())
+        local = fit.summary("local", estimate=estimate).to_string(
+            float_format="{:.4g}".format, max_cols=20, na_rep=""
+        )
+        file.write(f"{report(fit, estimate, notes)}\n{local}\n".encode())
     levels = [
         fit.profiles(level, estimate=estimate).astype(object) for level in ("global", "local")
     ]

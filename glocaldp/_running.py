@@ -32,6 +32,16 @@ class Schedule(NamedTuple):
     stops: tuple[int, ...]
     burn_in: int | None = None  # None follows the rule above
     thin: int | None = None
+    chosen: bool = False  # whether the user set burn_in or thin
+
+    def longer(self, stop: int) -> "Schedule":
+        """The schedule that runs on to `stop`. A default burn-in and thinning grow with the run."""
+        if self.chosen or self.burn_in is None or self.thin is None:
+            return self._replace(stops=(stop,))
+        burn_in = self.burn_in + max(0, stop // 2 - self.burn_in) // self.thin * self.thin
+        return Schedule(
+            (stop,), burn_in, self.thin * math.ceil((stop - burn_in) / self.thin / 1000)
+        )
 
     def kept(self, stop: int) -> range:
         """The sweeps whose draws are kept by a run that ends at `stop`."""
@@ -56,7 +66,7 @@ def default_cap(rows: int, features: int) -> int:
 # %% ../nbs/33_running.ipynb #e7eb4152
 def fixed_length(iterations: int, burn_in: int | None, thin: int | None) -> Schedule:
     """Run `iterations` sweeps, burn-in included."""
-    iterations = whole("iterations", iterations)
+    iterations, chosen = whole("iterations", iterations), (burn_in, thin) != (None, None)
     burn_in = iterations // 2 if burn_in is None else whole("burn_in", burn_in, least=0)
     thin = max(1, math.ceil((iterations - burn_in) / 1000)) if thin is None else whole("thin", thin)
     if burn_in + thin > iterations:
@@ -64,7 +74,7 @@ def fixed_length(iterations: int, burn_in: int | None, thin: int | None) -> Sche
             f"iterations={iterations} leaves no draw after burn_in={burn_in} and thin={thin}. "
             "Iterations include the burn-in: raise them, or lower the other two."
         )
-    return Schedule((iterations,), burn_in, thin)
+    return Schedule((iterations,), burn_in, thin, chosen)
 
 # %% ../nbs/33_running.ipynb #2d3880d5
 class Run(NamedTuple):

@@ -98,43 +98,79 @@ def _merge_best_pair(ours: _Tables, weights: np.ndarray, f: np.ndarray) -> bool:
     return True
 
 # %% ../nbs/31a_search.ipynb #ad333339
+def _weakest(ours: _Tables, weights: np.ndarray) -> int | None:
+    """The cluster to dissolve, if there is one that is not alone under its parent."""
+    core = ours.cells * (ours.cells.argmax(axis=2)[..., None] == np.arange(len(ours.sizes)))
+    support = weights @ core.sum(axis=1) / ours.sizes.clip(min=1)
+    used = ours.sizes > 0
+    support[~used | ((ours.parents[:, None] == ours.parents[used]).sum(axis=1) < 2)] = 1
+    return int(support.argmin()) if support.min() < 0.25 else None
+
+# %% ../nbs/31a_search.ipynb #5f842e7d
+def _tables_of(labels: np.ndarray, parents: np.ndarray, sample: Sample, room: int) -> _Tables:
+    placed, cells = (
+        np.flatnonzero(labels >= 0),
+        np.zeros((len(sample.labels), sample.clusters.max(), room), np.int32),
+    )
+    own = labels[placed]
+    for table, theirs in zip(cells, sample.labels, strict=True):
+        table.flat = np.bincount(theirs[placed].astype(int) * room + own, minlength=table.size)
+    ours = _Tables(
+        labels.astype(int),
+        cells,
+        np.bincount(own, minlength=room),
+        np.zeros(room, int),
+        np.zeros((2, room)),
+    )
+    ours.parents[own] = parents[placed]
+    return ours
+
+# %% ../nbs/31a_search.ipynb #67f4c2f9
 def search(
-    start: np.ndarray, sample: Sample, f: np.ndarray, parents: np.ndarray, most: int, restarts: int
+    best: np.ndarray,
+    start: np.ndarray,
+    sample: Sample,
+    f: np.ndarray,
+    parents: np.ndarray,
+    restarts: int,
 ) -> np.ndarray:
-    """The best clustering found from `start`, which must nest in `parents` and has -1 for unplaced rows."""
+    """Improve on the `best` draw. `start` is that draw, with -1 for rows whose parent does not suit their cluster."""
     count, rows = sample.labels.shape
-    room = max(int(start.max()) + 1, most) + len(np.unique(parents)) - 1
+    most = int(best.max()) + 1
+    room = most + len(np.unique(parents)) - 1
     theirs, step, burst = (
         np.ascontiguousarray(sample.labels.T),
         np.diff(f),
         1 + 10**8 // (count * room),
     )
-    rng, found = np.random.default_rng(0), []
-    for restart in range(1 + restarts):
-        cells = np.zeros((count, sample.clusters.max(), room), np.int32)
-        ours = _Tables(
-            np.full(rows, -1), cells, np.zeros(room, int), np.zeros(room, int), np.zeros((2, room))
+
+    def loss(labels: np.ndarray) -> float:
+        return float(sample.weights @ distances(labels, sample, f))
+
+    def descend(labels: np.ndarray, order: np.ndarray, most: int) -> _Tables:
+        ours, bursts = (
+            _tables_of(labels, parents, sample, room),
+            np.split(order, range(burst, rows, burst)),
         )
-        if restart == 0:
-            placed = np.flatnonzero(start >= 0)
-            ours.labels[:], ours.parents[start[placed]] = start, parents[placed]
-            ours.sizes[:] = np.bincount(start[placed], minlength=room)
-            for table, labels in zip(cells, sample.labels, strict=True):
-                table.flat = np.bincount(
-                    labels[placed].astype(int) * room + start[placed], minlength=table.size
-                )
-        order = rng.permutation(rows) if restart else np.arange(rows)
         for _ in range(50):
-            bursts = [order[first : first + burst] for first in range(0, rows, burst)]
             moved = sum(
                 _place_rows(some, parents, most, theirs, sample.weights, step, ours)
                 for some in bursts
             )
             if moved <= rows // 10_000 and not _merge_best_pair(ours, sample.weights, f):
                 break
-        found.append(ours.labels)
-    return (
-        min(found, key=lambda labels: sample.weights @ distances(labels, sample, f))
-        if restarts
-        else found[0]
-    )
+        return ours
+
+    rng, ours = np.random.default_rng(0), descend(start, np.arange(rows), most)
+    for _ in range(restarts):
+        ours = min(
+            ours,
+            descend(np.full(rows, -1), rng.permutation(rows), most),
+            key=lambda found: loss(found.labels),
+        )
+    while (weak := _weakest(ours, sample.weights)) is not None:
+        without = descend(np.where(ours.labels == weak, -1, ours.labels), np.arange(rows), 0)
+        if loss(without.labels) > max(loss(best), loss(ours.labels)):
+            break
+        ours = without
+    return ours.labels

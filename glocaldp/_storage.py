@@ -45,6 +45,7 @@ class Saved(NamedTuple):
     finished: bool  # false in a checkpoint, and in a variational fit that did not settle
     bounds: list[float]  # of a variational fit
     estimates: dict[str, np.ndarray]  # by kind: (2, rows) global and local codes
+    missing: tuple[str, ...] = ()  # the command line's --missing markers, for `predict` to reuse
 
 # %% ../nbs/41_storage.ipynb #7bcc7b87
 def _data_header(data: GroupedData) -> dict[str, Any]:
@@ -105,7 +106,7 @@ def write(saved: Saved, path: str | os.PathLike[str]) -> None:
     }
     header |= {
         name: getattr(saved, name)
-        for name in ("method", "seed", "start", "schedule", "finished", "bounds")
+        for name in ("method", "seed", "start", "schedule", "finished", "bounds", "missing")
     }
     header["settings"] = saved.settings._asdict() | {
         "prior": dataclasses.asdict(saved.settings.prior)
@@ -164,11 +165,12 @@ def chains_fit(saved: Saved, layout: Layout) -> bool:
 
 def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     chains = [_restore_chain(arrays, c, state) for c, state in enumerate(header["random_states"])]
-    stops, burn_in, thin = header["schedule"]
+    stops, *rule = header["schedule"]
     saved = Saved(
         data=_restore_data(header["data"], arrays["codes"], arrays["values"]),
         settings=Settings(**header["settings"] | {"prior": Prior(**header["settings"]["prior"])}),
-        schedule=Schedule(tuple(stops), burn_in, thin),
+        schedule=Schedule(tuple(stops), *rule),
+        missing=tuple(header["missing"]),
         run=Run(
             chains,
             header["done"],

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ._checks import listing, warn
+from ._checks import listing
 
 # %% ../nbs/09_variables.ipynb #572abad1
 def _cell(column: pd.Series, where: Any) -> str:
@@ -87,9 +87,27 @@ def describe(column: pd.Series, categorical: bool = False, log: bool = False) ->
                 f"{_cell(seen, padded)}, which looks like an identifier or a code. Leave the "
                 "column out, list it as categorical, or convert it to numbers."
             )
+        if (
+            types.is_integer_dtype(column)
+            and len(seen) >= 20
+            and (np.diff(np.sort(seen.to_numpy())) == 1).all()
+        ):
+            raise ValueError(
+                f"Column {name!r} counts from {seen.min()} to {seen.max()}, so it looks like an "
+                "identifier. Leave it out, or convert it to floats if it is a measurement."
+            )
         return Variable(name, log=log)
-    levels = seen.astype("category").cat.remove_unused_categories().cat.categories.tolist()
-    crowded = len(levels) > max(10, min(50, len(seen) / 2)) or len(levels) == len(seen) > 4
+    category = seen.astype("category").cat
+    levels = (
+        category if len(category.categories) <= 50 else category.remove_unused_categories().cat
+    ).categories.tolist()
+    if not (categorical or declared) and any(
+        re.match(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}", str(v)) for v in levels
+    ):
+        raise ValueError(
+            f"Column {name!r} holds dates. Convert them to days since a start, or list it as categorical."
+        )
+    crowded = seen.nunique() > max(10, min(50, len(seen) / 2)) or seen.nunique() == len(seen) > 4
     with_unit = [
         re.fullmatch(r"[<>]?-?\d*[.,]\d+ ?\D+|[<>]?-?\d+ ?(%|kg|g|mg|cm|mm)", str(v))
         for v in levels
@@ -108,24 +126,25 @@ def describe(column: pd.Series, categorical: bool = False, log: bool = False) ->
     return Variable(name, tuple(levels))
 
 # %% ../nbs/09_variables.ipynb #3d843569
-def hint(variable: Variable, values: np.ndarray) -> None:
+def hint(variable: Variable, values: np.ndarray) -> str | None:
     """Point out a measurement that piles up on one value, or is strongly skewed."""
     seen = values[~np.isnan(values)]
     if variable.levels is not None or len(seen) < 30:
-        return
+        return None
     distinct, counts = np.unique(seen, return_counts=True)
     if len(distinct) > 20 and counts.max() > max(len(seen) / 10, 4 * np.partition(counts, -2)[-2]):
-        warn(
+        return (
             f"Column {variable.name!r} is exactly {distinct[counts.argmax()]:g} in "
             f"{counts.max() / len(seen):.0%} of its cells, and those rows may form clusters of their "
             "own. If that value stands for unknown, make it missing."
         )
     if variable.log or seen.min() <= 0:
-        return
+        return None
     low, middle, high = np.quantile(seen, [0.05, 0.5, 0.95])
     if high - middle > 5 * (middle - low) and pd.Series(seen / seen.max()).skew() > 3:
-        warn(
+        return (
             f"Column {variable.name!r} is strongly skewed (median {middle:.3g}, largest "
             f"{seen.max():.3g}), so clusters may only follow its tail. Consider "
             f"log=[{variable.name!r}] (--log on the command line)."
         )
+    return None

@@ -16,6 +16,7 @@ import pandas as pd
 from ._checks import listing, one_of
 from ._fit import Fit
 from ._style import cluster_color, cluster_marker, cluster_order, new_axes, plain
+from ._variables import Variable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,9 +26,7 @@ def _in_group(fit: Fit, group: Any) -> np.ndarray:
     """Which rows are in `group`; all of them for None."""
     if group is None:
         return np.ones(len(fit.data), dtype=bool)
-    if group not in fit.data.groups:
-        raise ValueError(f"There is no group {group!r}. The groups are {listing(fit.data.groups)}.")
-    return fit.data._codes == fit.data.groups.index(group)
+    return fit.data._codes == fit.data._position(group)
 
 
 def _clusters(fit: Fit, level: str, group: Any, estimate: str) -> np.ndarray:
@@ -42,10 +41,16 @@ def _clusters(fit: Fit, level: str, group: Any, estimate: str) -> np.ndarray:
 
 
 def _columns(fit: Fit, columns: Sequence[Hashable] | None, group: Any) -> list[Hashable]:
-    """One or two columns to draw; by default the first shared measurements."""
+    """One or two columns to draw; by default the first shared measurements with many values."""
     if columns is None:
-        variables = sorted(fit.data._blocks[0].variables, key=lambda v: v.levels is not None)
-        return [variable.name for variable in variables[:2]]
+        block = fit.data._blocks[0]
+        coarse = [
+            (v.levels is not None, len(np.unique(x[:1000])) <= 10)
+            for v, x in zip(block.variables, block.values.T, strict=True)
+        ]
+        return [
+            block.variables[c].name for c in sorted(range(len(coarse)), key=coarse.__getitem__)[:2]
+        ]
     names: list[Hashable] = [columns] if isinstance(columns, str) else list(columns)
     known = fit.data.shared + fit.data.local.get(group, [])
     if not 1 <= len(names) <= 2 or not set(names) <= set(known):
@@ -53,16 +58,17 @@ def _columns(fit: Fit, columns: Sequence[Hashable] | None, group: Any) -> list[H
     return names
 
 
-def _positions(axis: Any, values: pd.Series, log: bool, rng: np.random.Generator) -> np.ndarray:
+def _positions(
+    axis: Any, values: pd.Series, variable: Variable, rng: np.random.Generator
+) -> np.ndarray:
     """Label `axis` and place `values` on it. Categories are jittered about their ticks."""
     axis.set_label_text(plain(values.name))
-    if log:
+    if variable.log:
         getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
-    if values.dtype == float:
+    if variable.levels is None:
         return values.to_numpy()
-    codes, levels = pd.factorize(values, sort=True)
-    axis.set_ticks(range(len(levels)), [plain(level) for level in levels])
-    return np.where(codes < 0, np.nan, codes + rng.uniform(-0.3, 0.3, len(codes)))
+    axis.set_ticks(range(len(variable.levels)), [plain(level) for level in variable.levels])
+    return variable.read(values) + rng.uniform(-0.3, 0.3, len(values))
 
 
 def _scatter(
@@ -70,10 +76,10 @@ def _scatter(
 ) -> None:
     """Draw `rows` of a table of one or two columns."""
     rng, order = np.random.default_rng(0), cluster_order(clusters[rows])
-    logs = {v.name for block in fit.data._blocks for v in block.variables if v.log}
-    x = _positions(ax.xaxis, table.iloc[:, 0], table.columns[0] in logs, rng)
+    variables = {v.name: v for block in fit.data._blocks for v in block.variables}
+    x = _positions(ax.xaxis, table.iloc[:, 0], variables[table.columns[0]], rng)
     if table.shape[1] == 2:
-        y = _positions(ax.yaxis, table.iloc[:, 1], table.columns[1] in logs, rng)
+        y = _positions(ax.yaxis, table.iloc[:, 1], variables[table.columns[1]], rng)
     else:
         y = pd.Index(order).get_indexer(clusters) + rng.uniform(-0.3, 0.3, len(x))
         ax.set(
@@ -155,7 +161,13 @@ def plot_groups(
     axes: "Sequence[Axes] | None" = None,
 ) -> "list[Axes]":
     """One panel for each of `groups` (by default all, up to 36), on common shared-variable axes."""
-    groups = fit.data.groups if groups is None else list(groups)
+    groups = (
+        fit.data.groups
+        if groups is None
+        else list(groups)
+        if pd.api.types.is_list_like(groups)
+        else [groups]
+    )
     if not groups or len(groups) > (36 if axes is None else np.size(np.asarray(axes))):
         raise ValueError(
             f"There is no room for {len(groups)} panels. Choose groups=, or pass that many axes."
@@ -249,7 +261,7 @@ def plot_sharing(fit: Fit, *, estimate: str = "least_squares", ax: "Axes | None"
     ax.set_yticks(range(counts.shape[1]), map(plain, counts.columns))
     ax.set(
         xticks=counts.index,
-        xlabel="global cluster",
+        xlabel="global cluster (dot area: share of the group's rows)",
         xlim=(0.4, len(counts) + 0.6),
         ylim=(counts.shape[1] - 0.4, -0.6),
     )

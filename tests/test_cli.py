@@ -103,3 +103,12 @@ def test_errors_are_one_line(glocaldp, command, message):
     status, (error,) = glocaldp(command)
     assert status in (1, 2) and pd.Series([error]).str.contains(message).item()
     assert not Path("results").exists()
+
+
+def test_predict_remembers_missing_markers_and_local_takes_a_list(glocaldp):
+    fit = "fit table.csv --group site --shared x --local 'north,$x^$=stage' --iterations 100"
+    assert glocaldp(f"{fit} --missing x=-999")[0] == 0
+    assert list(load("results/fit.npz").data.local) == ["$x^$", "North"]
+    Path("new.csv").write_text("site,x,stage\nNorth,-999,early\nNorth,,early\n")
+    assert glocaldp("predict results new.csv")[0] == 0
+    assert read_table("predictions.csv").log_density.nunique() == 1

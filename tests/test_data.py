@@ -198,3 +198,32 @@ def test_labels_are_ordered_nested_and_named_by_size(table, estimate, method):
         assert np.allclose(fit.membership(level=level, estimate=estimate).sum(axis=1), 1)
         assert fit.summary(level, estimate=estimate)["rows"].sum() == len(frame)
     assert fit.predict(frame, estimate=estimate).global_cluster.isin(labels.global_cluster).all()
+
+
+def test_counters_and_dates_are_not_variables():
+    frame = pd.DataFrame(
+        {"g": "a", "id": np.arange(1001, 1031), "day": ["2020-01-01", "2020-02-01"] * 15}
+    )
+    with pytest.raises(ValueError, match="'id' counts from 1001 to 1030"):
+        build(frame, shared=["id"])
+    with pytest.raises(ValueError, match="'day' holds dates"):
+        build(frame, shared=["day"])
+
+
+def test_arrays_that_would_be_misread_are_refused():
+    with pytest.raises(ValueError, match=r"pass \[array\]"):
+        GroupedData.from_arrays(np.ones((15, 3)))
+    with pytest.raises(ValueError, match="differ in their columns"):
+        GroupedData.from_arrays([TABLE[["x", "z"]], TABLE[["z", "x"]]])
+
+
+def test_new_rows_may_use_any_known_level_and_spelling_of_a_group():
+    frame = TABLE.assign(g=["1", "2", "1", "2"], s=["I", "I", "II", "III"])
+    new = build(frame, local={"1": ["s"], "2": ["s"]})._like(frame.assign(g=1.0))
+    assert new.groups == ["1", "2"] and new._blocks[1].values[:, 0].tolist() == [0, 0, 1, 2]
+
+
+def test_a_shared_column_that_one_group_lacks():
+    frame = pd.DataFrame({"g": ["a", "b"] * 10, "x": np.arange(20.0), "y": [1.0, np.nan] * 10})
+    with pytest.warns(UserWarning, match="'y' has no values in group 'b'"):
+        build(frame, shared=["x", "y"])

@@ -15,7 +15,7 @@ from scipy import stats
 from glocaldp import GLocalDP, GroupedData, Prior
 from glocaldp._draws import new_record, note
 from glocaldp._state import new_state, new_work
-from glocaldp._sweep import CLOSE, OPEN, ROWS, run
+from glocaldp._sweep import CLOSE, OPEN, ROWS, Plan, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.TruncationWarning")
 
@@ -25,6 +25,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.TruncationWarning")
 def test_chains_reach_the_exact_posterior(case, method):
     means = chain_means(packed_of(case), CASES[case][2].prior, PLANS[method])
     z = z_scores(means, exact_of(case).means())
+    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+
+
+def test_the_move_for_holes_with_the_least_help():
+    """Without the row step, only this move takes a row from one large cluster to another."""
+    plan = Plan(holes=True, births=1, links=True)
+    means = chain_means(packed_of("full"), CASES["full"][2].prior, plan, sweeps=20_000)
+    z = z_scores(means, exact_of("full").means())
     assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
 
 

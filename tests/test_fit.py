@@ -14,6 +14,7 @@ from scipy import stats
 import glocaldp
 from glocaldp import ConvergenceWarning, GLocalDP, GroupedData, Prior, simulate
 from glocaldp._least_squares import cost_table, distances, sample_of
+from glocaldp._search import search
 from glocaldp.studies import adjusted_rand_index, score
 
 pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.ConvergenceWarning")
@@ -136,7 +137,8 @@ def test_the_default_run_converges_and_reports_it(clinic):
 
 def test_a_capped_run_says_what_failed(blurred):
     with pytest.warns(
-        ConvergenceWarning, match=r"after 50 sweeps: .*log_posterior \(R-hat.*Run longer"
+        ConvergenceWarning,
+        match=r"after 50 sweeps: R-hat is above.*ESS is below 400 for log_posterior.*Run longer",
     ):
         assert not GLocalDP().fit(blurred.data, max_iterations=50, **QUIET).converged
 
@@ -315,3 +317,19 @@ def test_level_with_the_authors_sampler_under_their_prior(reference):
         ours[name] = score(fit.labels(estimate="paper"), frame)
     gaps = pd.DataFrame(ours).T - theirs
     assert (gaps.mean() > stats.t(5).ppf(0.01) * gaps.sem()).all(), gaps
+
+
+def test_rows_that_fit_nowhere_do_not_become_a_cluster():
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], 30)
+    sure = np.where(rng.random((200, 90)) < 0.05, rng.integers(4, size=(200, 90)), truth)
+    sample = sample_of(np.hstack([sure, rng.integers(3, size=(200, 3))]).astype(np.uint8))
+    f, start = cost_table("least_squares", 93), np.append(truth, [3, 3, 3])
+    drawn = sample.labels[sample.clusters == 4][0].astype(int)
+    assert len(set(search(drawn, start, sample, f, np.zeros(93, int), restarts=0))) == 3
+
+
+def test_a_new_rows_density_is_continuous_at_a_tied_value():
+    frame = pd.DataFrame({"g": "a", "x": np.random.default_rng(0).normal(size=100).round()})
+    fit = GLocalDP().fit(GroupedData.from_frame(frame, "g", ["x"]), iterations=100, **QUIET)
+    at, beside = fit.log_density(pd.DataFrame({"g": "a", "x": [0, 1e-9]}))
+    assert at == pytest.approx(beside)

@@ -144,7 +144,7 @@ def test_a_hundred_rows_by_256_columns():
 
 
 def test_a_vanishing_concentration():
-    data = GroupedData.from_arrays([TABLE[["y"]].to_numpy()] * 2)
+    data = GroupedData.from_arrays(np.random.default_rng(0).normal(size=(2, 180, 1)))
     for method in ("auto", "blocked"):
         fit = GLocalDP(prior=Prior(concentration=(1e-3, 1))).fit(
             data, method=method, iterations=3000, seed=0, progress=False

@@ -159,3 +159,9 @@ def test_a_version_1_file_still_opens_whole():
     longer, last = fit.extend(5, progress=False).trace, fit.trace.groupby("chain").log_posterior
     assert len(longer) == len(fit.trace) + 2
     assert abs(longer.log_posterior.iloc[-1] - last.mean().mean()) < 6 * last.std().max()
+
+
+def test_a_default_burn_in_and_thinning_grow_with_the_run():
+    fit = CASES["diag"][2].fit(data_of("diag"), iterations=100, chains=2, **QUIET)
+    longer = fit.extend(5000, progress=False)
+    assert len(longer.trace) <= 2000 and longer._saved.run.sweeps[0] > 2550

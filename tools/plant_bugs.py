@@ -78,7 +78,7 @@ BUGS = [
         "_holes",
         "ratio += math.log(",
         "ratio += 0 * math.log(",
-        "reach and full and auto",
+        "holes",
     ),
     Bug(
         "Gaussian: gaps counted as cells",

@@ -10,7 +10,7 @@ from nbdev.clean import nbdev_clean
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "nbs"
 WARNING_ORIGIN = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
-COMPILING = re.compile(r"^glocaldp: compiling .*\n", re.MULTILINE)
+ABOUT_THE_MACHINE = re.compile(r"^(glocaldp: compiling|TqdmWarning:) .*\n", re.MULTILINE)
 
 
 def refresh(path: Path, slow: bool) -> None:
@@ -26,7 +26,7 @@ def refresh(path: Path, slow: bool) -> None:
         cell.metadata.pop("tags", None)
         for output in list(cell.get("outputs", [])):
             if output.get("name") == "stderr":
-                output.text = COMPILING.sub("", WARNING_ORIGIN.sub(r"\1", output.text))
+                output.text = ABOUT_THE_MACHINE.sub("", WARNING_ORIGIN.sub(r"\1", output.text))
                 if not output.text:
                     cell.outputs.remove(output)
     nbformat.write(notebook, path)
