@@ -22,7 +22,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from ._cells import _is_number, _Stored, _unguard
-from ._names import _listing, match_name
+from ._checks import extra, listing
+from ._names import match_name
 
 # %% ../nbs/11c_files.ipynb #ca02a02c
 _MARKS = {
@@ -165,10 +166,7 @@ def _cell_text(cell: Any) -> str:
 
 def _load_sheets(data: bytes, sheet: str | None) -> dict[str, list[_Row]]:
     """The rows of every visible sheet, or of the one named."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise ImportError('Reading xlsx needs openpyxl: pip install "glocaldp[excel]"') from None
+    openpyxl = extra("openpyxl", "excel")
 
     def cells(page: Any) -> Iterator[Any]:
         page.reset_dimensions()  # some programs record a wrong size
@@ -227,7 +225,7 @@ def _workbook_rows(data: bytes, sheet: str | None) -> list[_Row]:
     tables = tables or [name for name, rows in sheets.items() if rows]
     if len(tables) > 1:
         raise ValueError(
-            f"the sheets {_listing(tables)} all hold data; set the sheet option to one"
+            f"the sheets {listing(list(tables))} all hold data; set the sheet option to one"
         )
     rows = sheets[tables[0]] if tables else []
     width = max((_filled(row)[-1] + 1 for row in rows), default=0)

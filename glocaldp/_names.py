@@ -8,11 +8,12 @@ __all__ = ['match_name', 'unify_spellings']
 # %% ../nbs/11a_names.ipynb #ac41f0d3
 import difflib
 import unicodedata
-import warnings
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
 import pandas as pd
+
+from ._checks import listing, warn
 
 # %% ../nbs/11a_names.ipynb #6806bb24
 def _fold(name: object) -> str:
@@ -21,13 +22,6 @@ def _fold(name: object) -> str:
 
 # %% ../nbs/11a_names.ipynb #750fa8dc
 _Name = TypeVar("_Name", bound=Hashable)
-
-
-def _listing(names: Iterable[object], limit: int = 8) -> str:
-    """The first few names, quoted, on one line."""
-    quoted = [repr(str(name)) for name in names]
-    more = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
-    return ", ".join(quoted[:limit]) + more
 
 # %% ../nbs/11a_names.ipynb #eee48444
 def match_name(wanted: object, available: Iterable[_Name], what: str) -> _Name:
@@ -40,12 +34,12 @@ def match_name(wanted: object, available: Iterable[_Name], what: str) -> _Name:
     if len(same) == 1:
         return same[0]
     if same:
-        raise ValueError(
-            f"The {what} {wanted!r} could be any of {_listing(same)}; type it exactly."
-        )
-    folded = {_fold(name): name for name in names}
+        rivals = listing([str(name) for name in same])
+        raise ValueError(f"The {what} {wanted!r} could be any of {rivals}; type it exactly.")
+    texts = [str(name) for name in names]
+    folded = {_fold(text): text for text in texts}
     close = [folded[key] for key in difflib.get_close_matches(_fold(wanted), folded)]
-    hint = f"The closest: {_listing(close)}" if close else f"Found: {_listing(names) or 'none'}"
+    hint = f"The closest: {listing(close)}" if close else f"Found: {listing(texts) or 'none'}"
     raise ValueError(f"There is no {what} {wanted!r}. {hint}.")
 
 # %% ../nbs/11a_names.ipynb #44689f5e
@@ -60,10 +54,9 @@ def unify_spellings(series: pd.Series) -> pd.Series:
         return series
     told = "; ".join(f"{other!r} as {kept!r}" for other, kept in list(merges.items())[:10])
     more = f"; and {len(merges) - 10} more" if len(merges) > 10 else ""
-    warnings.warn(
+    warn(
         f"Column {series.name!r} has values that differ only by letter case or spaces: "
-        f"read {told}{more}.",
-        stacklevel=2,
+        f"read {told}{more}."
     )
     merged = series.mask(series.isin(list(merges)), series.astype(object).map(merges).to_numpy())
     return merged.cat.remove_unused_categories() if merged.dtype == "category" else merged

@@ -12,9 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .finite_mixture import _count
-from .stick_breaking import _generator
-from .tcga import _extra
+from ._checks import extra, generator, whole
 
 # %% ../nbs/64_embedding.ipynb #b4b5fa97
 def _refuse(name: str, table: pd.DataFrame, bad: np.ndarray, advice: str) -> None:
@@ -113,7 +111,7 @@ def _umap(
             f"neighbors={neighbors} is not allowed with {len(values)} rows: "
             "pass at least 2 and fewer than the rows, or use method='pca'."
         )
-    model = _extra("umap", "umap").UMAP(
+    model = extra("umap", "umap").UMAP(
         n_components=dimensions,
         n_neighbors=neighbors,
         random_state=int(rng.integers(2**32)),
@@ -139,7 +137,7 @@ def embed(
     """
     if method not in ("umap", "pca"):
         raise ValueError(f"method={method!r} is not allowed: pass 'umap' or 'pca'.")
-    values, dimensions = _values("expression", expression), _count("dimensions", dimensions)
+    values, dimensions = _values("expression", expression), whole("dimensions", dimensions)
     n, p = values.shape
     if dimensions > min(n - 2, p):
         raise ValueError(
@@ -149,6 +147,6 @@ def embed(
     if method == "pca":
         coordinates = _pca(values, dimensions)
     else:
-        coordinates = _umap(values, dimensions, _count("neighbors", neighbors), _generator(seed))
+        coordinates = _umap(values, dimensions, whole("neighbors", neighbors), generator(seed))
     names = [f"{method}_{d + 1}" for d in range(dimensions)]
     return pd.DataFrame(coordinates, expression.index, names)

@@ -7,21 +7,13 @@ __all__ = ['dirichlet_log_weights', 'ClusterCounts', 'prior_cluster_counts', 'tr
 
 # %% ../nbs/02_finite_mixture.ipynb #38d84c72
 from collections.abc import Iterable, Iterator, Mapping
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 
-from .stick_breaking import _fraction, _generator, _positive
+from ._checks import finite, generator, whole
 
 # %% ../nbs/02_finite_mixture.ipynb #c90c316c
-def _count(name: str, value: int) -> int:
-    "`value` as an int, provided it is a whole number above zero."
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise ValueError(f"{name}={value!r} is not allowed: pass an integer of 1 or more.")
-    return int(value)
-
-
 def _sizes(sizes: Iterable[int]) -> list[int]:
     "The number of rows in each group, checked."
     listed = list(sizes) if np.iterable(sizes) and not isinstance(sizes, Mapping) else []
@@ -30,7 +22,7 @@ def _sizes(sizes: Iterable[int]) -> list[int]:
             f"sizes={sizes!r} is not allowed: "
             "pass a list of the number of rows in each group, such as [100, 80]."
         )
-    return [_count(f"sizes[{j}]", n) for j, n in enumerate(listed)]
+    return [whole(f"sizes[{j}]", n) for j, n in enumerate(listed)]
 
 # %% ../nbs/02_finite_mixture.ipynb #6e84e3e2
 def dirichlet_log_weights(
@@ -40,8 +32,8 @@ def dirichlet_log_weights(
 
     No weight is floored. An entry is `-inf` only if the logarithm itself overflows.
     """
-    concentration, slots = _positive("concentration", concentration), _count("slots", slots)
-    rng = _generator(seed)
+    concentration, slots = finite("concentration", concentration, above=0), whole("slots", slots)
+    rng = generator(seed)
     e = rng.exponential(size=slots)
     with np.errstate(over="ignore"):
         logs = np.log(rng.gamma(concentration / slots + 1, size=slots))
@@ -93,9 +85,10 @@ def prior_cluster_counts(
 
     A truncation level of None means that level is infinite.
     """
-    sizes, alpha, gamma = _sizes(sizes), _positive("alpha", alpha), _positive("gamma", gamma)
-    L = np.inf if max_global is None else _count("max_global", max_global)
-    T = np.inf if max_local is None else _count("max_local", max_local)
+    sizes = _sizes(sizes)
+    alpha, gamma = finite("alpha", alpha, above=0), finite("gamma", gamma, above=0)
+    L = np.inf if max_global is None else whole("max_global", max_global)
+    T = np.inf if max_local is None else whole("max_local", max_local)
 
     wanted = set(sizes)
     by_size = {n: pmf for n, pmf in enumerate(_occupancy(max(sizes), alpha, T)) if n in wanted}
@@ -125,7 +118,7 @@ def truncation_levels(
     that any count of occupied clusters reaches its level is at most `risk`.
     Treat them as a minimum: the data can ask for more clusters than the prior does.
     """
-    risk = _fraction("risk", risk)
+    risk = finite("risk", risk, above=0, below=1)
     counts = prior_cluster_counts(sizes, alpha, gamma)
     return {
         "max_global": _rarely_reached([counts.n_global], risk / 2),

@@ -6,7 +6,6 @@
 __all__ = ['find_markers', 'top_markers', 'mean_expression', 'plot_markers']
 
 # %% ../nbs/54_markers.ipynb #020c7ac6
-import warnings
 from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -15,8 +14,8 @@ import pandas as pd
 from numba import njit
 from scipy import special
 
+from ._checks import warn, whole
 from ._style import cluster_color, new_axes, plain
-from .finite_mixture import _count
 from .survival import _Cluster, _clusters, _Level, _positions
 
 if TYPE_CHECKING:
@@ -205,10 +204,9 @@ def find_markers(
         raise ValueError(f"direction={direction!r} is not allowed: pass 'any', 'up' or 'down'.")
     clusters = _clusters(labels, level, group)
     if test == "t" and (single := [c.name for c in clusters if len(c.rows) == 1]):
-        warnings.warn(
+        warn(
             f"The t test leaves out clusters {single}, which have one subject each. "
-            "test='wilcoxon' and test='binomial' include them.",
-            stacklevel=2,
+            "test='wilcoxon' and test='binomial' include them."
         )
         clusters = [c for c in clusters if len(c.rows) > 1]
     if len(clusters) < 2:
@@ -250,7 +248,7 @@ def top_markers(markers: pd.DataFrame, n: int = 6) -> list[Hashable]:
     if not isinstance(markers, pd.DataFrame) or not {"gene", "top", "p_value"} <= set(markers):
         raise ValueError("markers needs columns gene, top and p_value: pass find_markers(...).")
     ranked = markers.sort_values(["top", "p_value"])["gene"]
-    return ranked.drop_duplicates().head(_count("n", n)).tolist()
+    return ranked.drop_duplicates().head(whole("n", n)).tolist()
 
 
 def mean_expression(

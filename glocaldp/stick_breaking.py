@@ -8,40 +8,13 @@ __all__ = ['gem_weights', 'draw_dp', 'GLocalDraw', 'draw_glocal_dp']
 # %% ../nbs/01_stick_breaking.ipynb #4c4ae941
 import math
 from collections.abc import Callable, Sequence
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
+from ._checks import finite, generator
+
 # %% ../nbs/01_stick_breaking.ipynb #f191be83
-def _positive(name: str, value: float) -> float:
-    "`value` as a float, provided it is a finite number above zero."
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ValueError(
-            f"{name}={value!r} is not allowed: pass a finite number above 0, such as 1.0."
-        )
-    return float(value)
-
-
-def _fraction(name: str, value: float) -> float:
-    "`value` as a float, provided it lies strictly between zero and one."
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise ValueError(
-            f"{name}={value!r} is not allowed: pass a number strictly between 0 and 1."
-        )
-    return float(value)
-
-
-def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
-    "A generator from `seed`; a generator is passed through."
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"seed={seed!r} is not allowed: pass an integer from 0 up, a NumPy Generator or None."
-        ) from None
-
-
 def _atoms(name: str, base: Callable, n: int, rng: np.random.Generator) -> np.ndarray:
     "`n` atoms from the base distribution that the caller passed as `name`."
     advice = "pass a function such as `lambda rng, n: rng.normal(size=n)`"
@@ -57,8 +30,8 @@ def _break_stick(
     name: str, concentration: float, tolerance: float, rng: np.random.Generator
 ) -> np.ndarray:
     "GEM weights; errors refer to the concentration as `name`."
-    depth = -math.log(_fraction("tolerance", tolerance))
-    mean_breaks = _positive(name, concentration) * depth
+    depth = -math.log(finite("tolerance", tolerance, above=0, below=1))
+    mean_breaks = finite(name, concentration, above=0) * depth
     if mean_breaks > 1e7:
         raise ValueError(
             f"{name}={concentration!r} needs over ten million weights: "
@@ -77,7 +50,7 @@ def gem_weights(
     The weights sum to one and their number is random. The last one absorbs
     the infinitely many that would follow, whose total is below `tolerance`.
     """
-    return _break_stick("concentration", concentration, tolerance, _generator(seed))
+    return _break_stick("concentration", concentration, tolerance, generator(seed))
 
 # %% ../nbs/01_stick_breaking.ipynb #37d0317f
 def draw_dp(
@@ -92,7 +65,7 @@ def draw_dp(
     `base(rng, n)` must return `n` independent atoms along its first axis.
     `tolerance` is as in `gem_weights`.
     """
-    rng = _generator(seed)
+    rng = generator(seed)
     weights = gem_weights(concentration, tolerance=tolerance, seed=rng)
     return weights, _atoms("base", base, len(weights), rng)
 
@@ -140,7 +113,7 @@ def draw_glocal_dp(
             f"local_bases={local_bases!r} is not allowed: "
             "pass a list with a function or None for each group, such as [None, None]."
         )
-    rng = _generator(seed)
+    rng = generator(seed)
     beta = _break_stick("gamma", gamma, tolerance, rng)
     phi = _atoms("shared_base", shared_base, len(beta), rng)
     pi = [_break_stick("alpha", alpha, tolerance, rng) for _ in local_bases]

@@ -6,7 +6,6 @@
 __all__ = ['plot_survival', 'median_survival', 'logrank_test']
 
 # %% ../nbs/53_survival.ipynb #87e88eaf
-import warnings
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -15,6 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from ._checks import extra, warn
 from glocaldp._style import (
     _dashes,
     cluster_color,
@@ -140,18 +140,6 @@ def _follow_up(
     kept = [cluster.rows[known[cluster.rows]] for cluster in clusters]
     return [_FollowUp(c, t[i], e[i] == 1) for c, i in zip(clusters, kept, strict=True)]
 
-
-def _lifelines() -> Any:
-    "The lifelines package, imported on first use."
-    try:
-        import lifelines
-        import lifelines.statistics
-    except ImportError as error:
-        raise ImportError(
-            'Survival analysis needs lifelines: pip install "glocaldp[survival]"'
-        ) from error
-    return lifelines
-
 # %% ../nbs/53_survival.ipynb #faae7ca9
 def _write_at_risk(ax: "Axes", curves: list[_FollowUp], ticks: np.ndarray) -> None:
     "Write a row of numbers at risk for each curve, below the label of the time axis."
@@ -194,7 +182,8 @@ def plot_survival(
     lack a time or an event are counted above the plot. The numbers at risk go below the axes:
     in a figure of your own, `layout="constrained"` makes room for them.
     """
-    curves, lifelines = _follow_up(labels, time, event, level, group), _lifelines()
+    curves = _follow_up(labels, time, event, level, group)
+    lifelines = extra("lifelines", "survival")
     height = max(3.8 + 0.155 * len(curves) * at_risk, 0.8 + (0.2 + 0.155 * at_risk) * len(curves))
     ax = new_axes(ax, (7, height))
     colors: list[str] = []
@@ -246,7 +235,8 @@ def median_survival(
     Of a cluster's `subjects`, `no_follow_up` lack a time or an event and are not used.
     A time is `inf` if it was not reached, and NaN if nobody in the cluster was followed.
     """
-    curves, lifelines = _follow_up(labels, time, event, level, group), _lifelines()
+    curves = _follow_up(labels, time, event, level, group)
+    lifelines = extra("lifelines", "survival")
     rows = []
     for one in curves:
         times = [np.nan] * 3
@@ -273,7 +263,7 @@ def _logrank(curves: list[_FollowUp]) -> tuple[dict[str, Any], list[Any]]:
         "p_value": np.nan,
     }
     if len(used) > 1:
-        result = _lifelines().statistics.multivariate_logrank_test(
+        result = extra("lifelines.statistics", "survival").multivariate_logrank_test(
             np.concatenate([one.time for one in used]),
             np.repeat(np.arange(len(used)), [len(one.time) for one in used]),
             np.concatenate([one.event for one in used]),
@@ -313,9 +303,8 @@ def logrank_test(
         return table
     row, left_out = _logrank(curves)
     if left_out:
-        warnings.warn(
+        warn(
             f"The log-rank test leaves out clusters {left_out}: "
-            "none of their subjects was being followed when an event happened.",
-            stacklevel=2,
+            "none of their subjects was being followed when an event happened."
         )
     return pd.DataFrame([row], index=["all clusters"])

@@ -8,25 +8,15 @@ __all__ = ['TCGAData', 'load_tcga_gi']
 # %% ../nbs/63_tcga.ipynb #02a16d31
 import hashlib
 import os
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from types import ModuleType
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-# %% ../nbs/63_tcga.ipynb #8c453e74
-def _extra(module: str, extra: str) -> ModuleType:
-    "Import an optional dependency, or say how to install it."
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f'{module} could not be imported ({error}): pip install "glocaldp[{extra}]"'
-        ) from error
+from ._checks import extra
 
 # %% ../nbs/63_tcga.ipynb #24158070
 _SOURCES = {
@@ -83,7 +73,7 @@ def _matches(path: Path, pin: str) -> bool:
 # %% ../nbs/63_tcga.ipynb #cfe27a77
 def _download(name: str, cache: Path, progress: bool) -> None:
     "Put the file `name` in `cache`, whole and checked, or raise an OSError."
-    pooch = _extra("pooch", "tcga")
+    pooch = extra("pooch", "tcga")
     cache.mkdir(parents=True, exist_ok=True)
     with (
         TemporaryDirectory(dir=cache) as scratch,
@@ -163,7 +153,7 @@ def _require(table: pd.DataFrame, columns: list[str], path: Path) -> pd.DataFram
 
 def _read_mirna(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
     "The read counts, and the sequencer of each row."
-    (table,) = _extra("pyreadr", "tcga").read_r(path).values()
+    (table,) = extra("pyreadr", "tcga").read_r(path).values()
     table = _require(table, ["machine", "miRNA_ID"], path)
     rows = (table["miRNA_ID"] == "read_count").to_numpy()
     text = table.drop(columns=["machine", "miRNA_ID"])
@@ -298,7 +288,7 @@ def load_tcga_gi(
     if folder is None:
         folder = os.environ.get("GLOCALDP_DATA") or None
     if folder is None:
-        folder = Path(cache or _extra("pooch", "tcga").os_cache("glocaldp")).expanduser()
+        folder = Path(cache or extra("pooch", "tcga").os_cache("glocaldp")).expanduser()
         _fill_cache(names, folder, download, progress)
     else:
         folder = Path(folder).expanduser()

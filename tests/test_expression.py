@@ -144,7 +144,7 @@ def test_pca_agrees_with_scikit_learn(study, rows, dimensions):
 )
 def test_bad_options(study, bad):
     ((name, value),) = bad.items()
-    with pytest.raises(ValueError, match=f"{name}={value!r}"):
+    with pytest.raises(ValueError, match=f"^{name}(=| must be .*, got ){value!r}"):
         embed(study[0], **bad)
 
 
