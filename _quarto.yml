@@ -8,6 +8,7 @@ format:
     theme: cosmo
     css: styles.css
     toc: true
+    toc-depth: 4
 
 website:
   title: glocaldp
@@ -18,6 +19,7 @@ website:
     search: true
   sidebar:
     style: floating
+    collapse-level: 1
     contents:
       - text: Overview
         href: index.ipynb

@@ -1,18 +1,18 @@
 """Build the site into _docs/, and README.md from nbs/index.ipynb.
 
-No cell is run: pages show the outputs stored in the notebooks, and reference entries are read
-from the source of `#| export` cells. A broken link, or a notebook that the sidebar leaves out,
-makes the exit status 1 once everything has been written.
+nbdev's processors prepare the notebooks in _proc/. Quarto renders them if it is on the PATH, and
+smalldocs otherwise. No cell is run: pages show the outputs stored in the notebooks, and reference
+entries are read from the source. A notebook that the sidebar leaves out, or a broken link that
+smalldocs finds, makes the exit status 1 once everything has been written.
 """
 
 import ast
-import copy
+import json
 import posixpath
 import re
 import shutil
 import subprocess
 import sys
-import textwrap
 from collections.abc import Callable
 from pathlib import Path
 
@@ -23,6 +23,8 @@ from nbconvert.preprocessors import CoalesceStreamsPreprocessor
 from nbdev import processors
 from nbdev.process import NBProcessor
 from nbformat import NotebookNode
+from reference import Definition, is_public, reference
+from report import report
 from smalldocs.layout import KATEX as KATEX_CDN
 from smalldocs.site import build
 
@@ -40,7 +42,6 @@ PROCESSORS = [
     processors.strip_ansi,
     processors.hide_line,
     processors.filter_stream_,
-    processors.clean_show_doc,
     processors.rm_export,
     processors.clean_magics,
     processors.hide_,
@@ -50,8 +51,9 @@ PROCESSORS = [
 DIRECTIVE = re.compile(r"^# ?\| *([\w-]+):? *(.*)\n?", re.MULTILINE)
 # Code comes first, so that something like `f[0](x)` is not taken for a link.
 CODE_OR_LINK = re.compile(r"(`+).*?\1|(?<=\]\()(?P<path>[^\s()#:]+)(?=[)# ])", re.DOTALL)
+WEB_FONT = re.compile(r"""@import ?(?:url\(["']?https:[^)]*\)|"https:[^"]*");""")
+UNQUOTED_ALT = re.compile(r"""^(#\| fig-alt: )([^"'].*)""", re.MULTILINE)
 WARNING_ORIGIN = re.compile(r"^\S+\.py:\d+: (\w*Warning: )", re.MULTILINE)
-Definition = ast.FunctionDef | ast.ClassDef
 
 
 def directives(cell: NotebookNode) -> dict[str, str]:
@@ -76,70 +78,24 @@ def read_notebook(path: Path) -> NotebookNode:
                 data["text/html"] = re.sub(
                     r"(?s)<style scoped>.*?</style>\n", "", data["text/html"]
                 )
-            if "text/markdown" in data:  # show_doc links to the source on a git host
-                data["text/markdown"] = re.sub(r"(?m)^\[source\]\(.*\n", "", data["text/markdown"])
     return notebook
 
 
-def signature(node: Definition) -> str:
-    "The header of a function, or of a class with its fields."
-    if isinstance(node, ast.ClassDef):
-        fields = [ast.unparse(n) for n in node.body if isinstance(n, ast.AnnAssign)]
-        public = [field for field in fields if not field.startswith("_")]
-        return "\n    ".join([f"class {node.name}{':' if public else ''}", *public])
-    returns = f" -> {ast.unparse(node.returns)}" if node.returns else ""
-    arguments = copy.deepcopy(node.args)
-    arguments.args = [a for a in arguments.args if a.arg not in ("self", "cls")]
-    if any("property" in ast.unparse(decorator) for decorator in node.decorator_list):
-        return node.name + returns.replace(" ->", ":", 1)
-    line = f"{node.name}({ast.unparse(arguments)}){returns}"
-    if len(line) <= 88:
-        return line
-    one_a_line = re.sub(r", (?=\*|\w+: )", ",\n    ", ast.unparse(arguments))
-    return f"{node.name}(\n    {one_a_line},\n){returns}"
-
-
-def docstring(node: Definition) -> str:
-    "A NumPy-style docstring as Markdown."
-    text, *sections = re.split(r"(?m)^(\w[\w ]*)\n-{3,}\n", ast.get_docstring(node) or "")
-    for title, body in zip(sections[::2], sections[1::2], strict=True):
-        if title in ("Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns"):
-            # An unindented line names an item, and the indented ones after it describe it.
-            body = re.sub(r"(?m)^(\S.*)\n +", r"- `\1`: ", body)
-        text += f"\n\n**{title}**\n\n{body}"
-    return re.sub(
-        r"(?m)^ *>>> .*(\n.+)*", lambda m: f"```python\n{textwrap.dedent(m[0])}\n```", text
+def reference_cells(cells: list[NotebookNode]) -> list[NotebookNode]:
+    "A section with each public name that `cells` export, whether its source is shown or not."
+    targets = (
+        directives(c).get(key) for key in ("default_exp", "export", "exports") for c in cells
     )
-
-
-def reference(node: Definition, owner: str = "") -> str:
-    "The reference entry of a function, or of a class and its public methods."
-    heading = f"#### `{owner}.{node.name}`" if owner else f"### `{node.name}`"
-    parts = [heading, f"```python\n{signature(node)}\n```", docstring(node)]
-    for member in node.body if isinstance(node, ast.ClassDef) else []:
-        if isinstance(member, ast.FunctionDef) and member.name == "__init__":
-            constructor = copy.copy(member)
-            constructor.name, constructor.returns = node.name, None
-            parts[1] = f"```python\n{signature(constructor)}\n```"
-            parts.insert(3, docstring(member))
-        elif isinstance(member, ast.FunctionDef) and not member.name.startswith("_"):
-            parts.append(reference(member, node.name))
-    return "\n\n".join(parts)
-
-
-def with_references(cells: list[NotebookNode]) -> list[NotebookNode]:
-    "Add an entry for each public name whose source is hidden and that has no `show_doc`."
-    shown = re.findall(r"(?m)^show_doc\((\w+)[,)]", "\n".join(cell.source for cell in cells))
-    result = []
-    for cell in cells:
-        result.append(cell)
-        if "export" in directives(cell) and "hide" not in directives(cell):
-            result += [
-                nbformat.v4.new_markdown_cell(f"::: {{.api}}\n{reference(node)}\n:::")
-                for node in ast.parse(cell.source).body
-                if isinstance(node, Definition) and node.name[0] != "_" and node.name not in shown
-            ]
-    return result
+    module = next(filter(None, targets), "").strip()
+    entries = [
+        f"::: {{.api}}\n{reference(node)}\n:::"
+        for cell in cells
+        if directives(cell).keys() & {"export", "exports"}
+        for node in ast.parse(cell.source).body
+        if isinstance(node, Definition) and is_public(module, node.name)
+    ]
+    heading = "## Reference" + ("" if module.startswith("_") else f"\n\nIn `glocaldp.{module}`.")
+    return [nbformat.v4.new_markdown_cell(text) for text in [heading, *entries] if entries]
 
 
 def page_name(notebook: str) -> str:
@@ -170,10 +126,12 @@ def site_link(path: str, folder: Path) -> str:
 def stage_notebook(path: Path) -> None:
     "Write the copy of a notebook that the renderer reads."
     notebook = read_notebook(path)
-    notebook.cells = with_references(notebook.cells)
+    notebook.cells += reference_cells(notebook.cells)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = relink(cell.source, lambda link: site_link(link, NBS))
+        else:  # directives are read as YAML, where a colon needs quotes
+            cell.source = UNQUOTED_ALT.sub(lambda m: m[1] + json.dumps(m[2]), cell.source)
     # nbdev turns the title cell into front matter, and would lose any text after the summary.
     first = notebook.cells[0]
     opening = re.match(r"# .*\n+(> .*)?", first.source)
@@ -231,6 +189,24 @@ def bundle_katex(dist: Path) -> None:
         page.write_text(page.read_text("utf-8").replace(KATEX_CDN, address), "utf-8")
 
 
+def render() -> list[str]:
+    "Render `STAGE` into `SITE`, and return the renderer's complaints."
+    if quarto := shutil.which("quarto"):
+        # nbdev_docs would also run cells, overwrite README.md and leave out the reference entries.
+        print("Rendering with Quarto")
+        config = STAGE / "_quarto.yml"  # smalldocs always uses KaTeX, and objects to this key
+        maths = f"html-math-method: {{method: katex, url: '{KATEX_CDN}/'}}"
+        config.write_text(f"{config.read_text('utf-8')}\n{maths}\n", "utf-8")
+        if status := subprocess.run([quarto, "render", "--no-execute"], cwd=STAGE).returncode:
+            sys.exit(f"error: quarto render ended with status {status}")
+        shutil.move(STAGE / SITE.name, SITE)
+        return []
+    print("Rendering with smalldocs")
+    site = build(STAGE, quiet=True)
+    shutil.move(site.out, SITE)
+    return list(site.warnings)
+
+
 def build_site() -> list[str]:
     "Render every notebook into `SITE`, and return the problems found."
     for folder in (STAGE, SITE):
@@ -241,17 +217,18 @@ def build_site() -> list[str]:
     for path in sorted(NBS.glob("[!_.]*.ipynb")):
         stage_notebook(path)
         if path.name not in config:
-            problems.append(f"nbs/{path.name} is not in the sidebar: add it to _quarto.yml")
+            problems.append(f"nbs/{path.name}: add {path.name} to the sidebar in _quarto.yml")
         config = config.replace(path.name, page_name(path.name))
     (STAGE / "_quarto.yml").write_text(config, "utf-8")
     for stylesheet in NBS.glob("*.css"):
         shutil.copy(stylesheet, STAGE)
 
-    site = build(STAGE, quiet=True)
-    shutil.move(site.out, SITE)
+    problems += render()
+    for stylesheet in SITE.rglob("*.css"):  # the theme would fetch a font from another host
+        stylesheet.write_text(WEB_FONT.sub("", stylesheet.read_text("utf-8")), "utf-8")
     if dist := fetch_katex():
         bundle_katex(dist)
-    return [*problems, *site.warnings]
+    return problems
 
 
 def build_readme() -> None:
@@ -297,10 +274,8 @@ def build_readme() -> None:
 def main() -> int:
     build_readme()
     problems = build_site()
-    for problem in problems:
-        print(f"error: {problem}", file=sys.stderr)
     print(f"Wrote README.md and {SITE.name}/index.html")
-    return 1 if problems else 0
+    return report(problems)
 
 
 if __name__ == "__main__":
