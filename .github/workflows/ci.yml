@@ -1,0 +1,51 @@
+name: Tests and site
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test
+
+  # Quarto is not installed, so smalldocs renders the site. The runner has Chrome and npm.
+  site:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make site-check
+      - name: The README is up to date
+        run: git diff --exit-code -- README.md readme_files
+      - uses: actions/upload-pages-artifact@v3
+        with:
+          path: _docs
+
+  # In the repository's settings, Pages must have "GitHub Actions" as its source.
+  pages:
+    if: github.ref == 'refs/heads/main'
+    needs: [test, site]
+    runs-on: ubuntu-latest
+    concurrency: pages
+    permissions:
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deploy.outputs.page_url }}
+    steps:
+      - id: deploy
+        uses: actions/deploy-pages@v4
