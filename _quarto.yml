@@ -47,19 +47,19 @@ website:
       - section: "The method: sampling"
         contents:
           - 20_state.ipynb
+          - 24_gibbs.ipynb
           - 21_rows.ipynb
           - 22_concentration.ipynb
-          - 23_holes.ipynb
-          - 24_gibbs.ipynb
           - 25_collapsed.ipynb
           - 26_local_split_merge.ipynb
           - 26a_global_split_merge.ipynb
+          - 23_holes.ipynb
           - 27_sweep.ipynb
           - 28a_exactness.ipynb
       - section: "The method: variational inference"
         contents:
-          - 29a_soft_rows.ipynb
           - 29b_bound.ipynb
+          - 29a_soft_rows.ipynb
           - 29c_variational.ipynb
           - 29d_cluster.ipynb
           - 29e_restarts.ipynb
@@ -121,4 +121,4 @@ website:
           - 29_batches.ipynb
           - 40_names_as_json.ipynb
           - 42_engines.ipynb
-          - 50_style.ipynb
+          - 30a_style.ipynb
