@@ -11,7 +11,7 @@ from dataclasses import KW_ONLY, dataclass
 from ._checks import finite
 
 # %% ../nbs/13_prior.ipynb #655912a4
-_WIDTH = 0.5
+_WIDTH = 0.6
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class Prior:
     """
 
     mean: float = 0.0
-    kappa: float = _WIDTH**2 / 4
+    kappa: float = round(_WIDTH**2 / 4, 12)
     shape: float = 1.0
-    scale: float = _WIDTH**2
+    scale: float = round(_WIDTH**2, 12)
     concentration: tuple[float, float] = (0.1, 0.1)
     standardize: bool = True
     _: KW_ONLY

@@ -83,7 +83,7 @@ class _Announcer(event.Listener):
         if not _Announcer.said:
             _Announcer.said = True
             print(
-                "glocaldp: compiling for this machine. This can take half a minute, the first time only.",
+                "glocaldp: compiling for this machine. This can take up to a minute, the first time only.",
                 file=sys.stderr,
                 flush=True,
             )
