@@ -21,6 +21,7 @@ from playwright.sync_api import TimeoutError as BrowserTimeout
 from report import report
 
 import glocaldp
+from glocaldp._simulate import Simulated
 from glocaldp._uncertainty import CredibleBall
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
@@ -67,7 +68,7 @@ class QuietHandler(SimpleHTTPRequestHandler):
 
 def public_names() -> Counter[str]:
     "The names that need an entry, from the imported package rather than from the build's rules."
-    objects = [getattr(glocaldp, name) for name in glocaldp.__all__] + [CredibleBall]
+    objects = [getattr(glocaldp, name) for name in glocaldp.__all__] + [CredibleBall, Simulated]
     for found in pkgutil.iter_modules(glocaldp.__path__):
         if not found.name.startswith("_"):
             module = import_module(f"glocaldp.{found.name}")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent.parent / "glocaldp"
 # Never imported by a user, but returned by a public method.
-RETURNED = {("_uncertainty", "CredibleBall")}
+RETURNED = {("_uncertainty", "CredibleBall"), ("_simulate", "Simulated")}
 Definition = ast.FunctionDef | ast.ClassDef
 
 
