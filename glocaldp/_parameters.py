@@ -51,11 +51,13 @@ def parameters(posterior: Posterior, layout: Layout, which: np.ndarray) -> Itera
     """Weights and atoms for each of the draws `which`."""
     L, T, groups = posterior.settings.max_global, posterior.settings.max_local, len(posterior.spans)
     packed, draws = layout.pack(posterior.data, L, T), posterior.draws
-    first_slot, blocks = np.sort(posterior.data._codes) * T, 1 + np.arange(groups).repeat(T)
+    blocks = 1 + np.arange(groups).repeat(T)
     for m in which.tolist():
         rng = np.random.default_rng([m, *draws.k[m, :T].tolist()])
         set_holes(packed, draws.holes[m])
-        state = new_state(packed, first_slot + draws.t[m], draws.k[m], draws.numbers[m, 1:3])
+        state = new_state(
+            packed, posterior.first_slot + draws.t[m], draws.k[m], draws.numbers[m, 1:3]
+        )
         alpha, gamma = np.exp(state.log_concentration)
         sizes = state.stats[:, 0].reshape(groups, T)
         log_beta = _log_dirichlet(gamma / L + state.links, rng)

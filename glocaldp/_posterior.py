@@ -46,6 +46,11 @@ class Posterior:
         ends = np.cumsum([len(block.rows) for block in self.data._blocks[1:]]).tolist()
         return [slice(first, end) for first, end in zip([0, *ends], ends, strict=False)]
 
+    @cached_property
+    def first_slot(self) -> np.ndarray:
+        """For each packed row, the number of its group's first local slot."""
+        return np.sort(self.data._codes) * self.settings.max_local
+
     def number(self, name: str) -> np.ndarray:
         """One of the recorded numbers, as (chains, draws)."""
         return self.draws.numbers[:, NUMBERS.index(name)].reshape(self.chains, -1)
@@ -57,10 +62,9 @@ class Posterior:
 
     def global_labels(self, which: np.ndarray) -> np.ndarray:
         """The global slot of every row, in each of the draws `which`."""
-        first_slot = np.sort(self.data._codes) * self.settings.max_local
         labels = np.empty((len(which), len(self.data)), self.draws.k.dtype)
         for line, draw in zip(labels, which, strict=True):
-            np.take(self.draws.k[draw], self.draws.t[draw] + first_slot, out=line)
+            np.take(self.draws.k[draw], self.draws.t[draw] + self.first_slot, out=line)
         return labels
 
     def local_labels(self, j: int, which: np.ndarray) -> np.ndarray:
