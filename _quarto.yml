@@ -26,27 +26,45 @@ website:
       - section: "Getting started"
         contents:
           - 66_your_own_data.ipynb
+          - 46_reading_a_fit.ipynb
           - 80_choices.ipynb
           - 71_cli.ipynb
           - 70_results.ipynb
-      - section: "The method: theory"
+      - section: "The method: the model"
         contents:
           - 01_stick_breaking.ipynb
           - 02_finite_mixture.ipynb
+          - 03_first_sampler.ipynb
           - 12_simulate.ipynb
           - 13_prior.ipynb
           - 14_scaling.ipynb
-      - section: "The method: families"
+      - section: "The method: reading a posterior"
+        contents:
+          - 30_posterior.ipynb
+          - 32_diagnostics.ipynb
+          - 33_running.ipynb
+          - 31_least_squares.ipynb
+          - 31a_search.ipynb
+          - 31b_estimate.ipynb
+          - 35_uncertainty.ipynb
+          - 34_parameters.ipynb
+          - 35a_profiles.ipynb
+          - 36_densities.ipynb
+          - 37_prediction.ipynb
+      - section: "The method: kinds of variable"
         contents:
           - 16_terms.ipynb
           - 16a_gaussian.ipynb
           - 16b_known_variance.ipynb
           - 16c_categorical.ipynb
           - 16d_full_covariance.ipynb
+          - 16e_filling.ipynb
           - 17_families.ipynb
-      - section: "The method: sampling"
+      - section: "The method: fast sampling"
         contents:
           - 20_state.ipynb
+          - 20a_log_posterior.ipynb
+          - 20b_starts.ipynb
           - 24_gibbs.ipynb
           - 21_rows.ipynb
           - 22_concentration.ipynb
@@ -60,21 +78,10 @@ website:
         contents:
           - 29b_bound.ipynb
           - 29a_soft_rows.ipynb
-          - 29c_variational.ipynb
-          - 29d_cluster.ipynb
-          - 29e_restarts.ipynb
-      - section: "The method: reading a posterior"
-        contents:
-          - 30_posterior.ipynb
-          - 31_least_squares.ipynb
-          - 31a_search.ipynb
-          - 31b_estimate.ipynb
-          - 32_diagnostics.ipynb
-          - 33_running.ipynb
-          - 34_parameters.ipynb
-          - 35_uncertainty.ipynb
-          - 35a_profiles.ipynb
-          - 36_prediction.ipynb
+          - 29c_proposals.ipynb
+          - 29d_variational.ipynb
+          - 29f_restarts.ipynb
+          - 29e_cluster.ipynb
       - section: "Studies"
         contents:
           - 81_paper_map.ipynb
@@ -95,6 +102,7 @@ website:
       - section: "Reference"
         contents:
           - 45_package.ipynb
+          - 82_glossary.ipynb
           - 11d_tables.ipynb
           - 10_data.ipynb
           - 09_variables.ipynb
@@ -113,6 +121,7 @@ website:
           - 11a_names.ipynb
           - 11b_cells.ipynb
           - 11c_files.ipynb
+          - 15_compiling.ipynb
           - 15_numerics.ipynb
           - 18_packing.ipynb
           - 26b_draws.ipynb
@@ -120,5 +129,6 @@ website:
           - 28_chains.ipynb
           - 29_batches.ipynb
           - 40_names_as_json.ipynb
-          - 42_engines.ipynb
+          - 42_limits.ipynb
+          - 42a_engines.ipynb
           - 30a_style.ipynb

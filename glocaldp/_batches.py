@@ -9,8 +9,8 @@ __all__ = ['NO_DRAWS', 'atoms', 'evidences', 'observed']
 import numpy as np
 from numpy.random import Generator
 
+from ._compiling import kernel
 from ._holes import observed_density
-from ._numerics import kernel
 from ._packing import Packed
 from ._state import evidence, set_atom
 
@@ -66,6 +66,7 @@ def observed(
     packed: Packed, which: np.ndarray, atoms: np.ndarray, how: int, rng: Generator = NO_DRAWS
 ) -> tuple[np.ndarray, np.ndarray]:
     """The log density of the hole rows `which` under `atoms`, and their refilled features."""
-    rows, out = packed.features.T[packed.hole_rows[which, 0]].copy(), np.empty(len(which))
+    rows = packed.features.T[packed.hole_rows[which, 0]].copy()
+    out = np.empty(len(which))
     _observed(packed, which, np.broadcast_to(atoms, rows.shape).copy(), rows, how, rng, out)
     return out, rows

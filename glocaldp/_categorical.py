@@ -12,21 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ._numerics import digamma, draw_log_gamma, log_gamma, routine
+from ._compiling import routine
+from ._numerics import digamma, draw_log_gamma, lgamma
 from ._terms import DRAW, EXPECTED, Family
 
 # %% ../nbs/16c_categorical.ipynb #9e0390b4
 def _write(term: Any, values: np.ndarray, blur: np.ndarray, features: np.ndarray) -> None:
-    features[term["start"] : term["start"] + term["size"]] = (
-        values == np.arange(term["size"])[:, None]
-    )
+    start, size = term["start"], term["size"]
+    features[start : start + size] = values == np.arange(size)[:, None]
 
 
 def _means(term: Any, atoms: np.ndarray) -> np.ndarray:
     return np.exp(atoms[:, term["start"] : term["start"] + term["size"]])
 
 
-CATEGORICAL = Family(2, lambda size: (size, 0, 1), _write, _means)
+CATEGORICAL = Family(2, lambda size: (size, 0, 1), _write, _means, categorical=True)
 
 # %% ../nbs/16c_categorical.ipynb #ff20343d
 @routine
@@ -54,8 +54,9 @@ def categorical_atom(
 def categorical_evidence(term: Any, stats: np.ndarray) -> float:
     """The log of the evidence in (1)."""
     prior_total = term.size * term.shape
-    value, cells = log_gamma(prior_total) - term.size * log_gamma(term.shape), 0.0
+    value = lgamma(prior_total) - term.size * lgamma(term.shape)
+    cells = 0.0
     for f in range(term.start, term.start + term.size):
-        value += log_gamma(term.shape + stats[f])
+        value += lgamma(term.shape + stats[f])
         cells += stats[f]
-    return value - log_gamma(prior_total + cells)
+    return value - lgamma(prior_total + cells)

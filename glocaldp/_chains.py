@@ -20,8 +20,9 @@ from ._holes import get_holes, set_holes
 from ._packing import PART, Packed, private_copy
 from ._prior import Prior
 from ._rows import assign_rows
-from ._state import State, Work, new_work, start
-from ._sweep import CLOSE, OPEN, ROWS, Plan, run
+from ._starts import start
+from ._state import State, Work, new_work
+from ._sweep import CLOSE, OPEN, WHOLE, Plan, run_sweeps
 from ._workers import Watch
 
 # %% ../nbs/28_chains.ipynb #0f65adf8
@@ -35,16 +36,17 @@ class Chain(NamedTuple):
 
 def dispersed_chains(packed: Packed, prior: Prior, chains: int, seed: int) -> list[Chain]:
     """Chains that start from some, few, many and a few more clusters, in turn."""
-    most, holes = min(packed.L, packed.T), np.zeros(packed.holes.sum())
+    most = min(packed.L, packed.T)
+    holes = np.zeros(packed.holes.sum())
     counts = [max(2, most // 2), 2, most, max(2, most // 4)]
-    streams = np.random.default_rng(seed).spawn(chains)
+    rngs = np.random.default_rng(seed).spawn(chains)
     return [
-        Chain(start(packed, prior, counts[c % 4], rng), holes, rng) for c, rng in enumerate(streams)
+        Chain(start(packed, prior, counts[c % 4], rng), holes, rng) for c, rng in enumerate(rngs)
     ]
 
 # %% ../nbs/28_chains.ipynb #1531c6b6
 def _threaded_run(pool: ThreadPoolExecutor, threads: int, work: Work) -> Callable[..., None]:
-    """A stand-in for `run` that assigns the rows on several threads."""
+    """A stand-in for `run_sweeps` that assigns the rows on several threads."""
     tiles = [np.zeros_like(work.tile) for _ in range(threads)]
 
     def shared_run(
@@ -60,7 +62,7 @@ def _threaded_run(pool: ThreadPoolExecutor, threads: int, work: Work) -> Callabl
     ) -> None:
         cuts = np.searchsorted(packed.parts[:, 1], np.linspace(0, len(state.t), threads + 1))
         for sweep in range(1, sweeps + 1):
-            run(packed, state, work, plan, rng, OPEN, 1, due[:0], record)
+            run_sweeps(packed, state, work, plan, rng, OPEN, 1, due[:0], record)
             jobs = [
                 pool.submit(assign_rows, packed, state.t, work, cuts[m], cuts[m + 1], tiles[m])
                 for m in range(1, threads)
@@ -68,7 +70,7 @@ def _threaded_run(pool: ThreadPoolExecutor, threads: int, work: Work) -> Callabl
             assign_rows(packed, state.t, work, cuts[0], cuts[1], tiles[0])
             for job in jobs:
                 job.result()
-            run(packed, state, work, plan, rng, CLOSE, 1, due[:0], record)
+            run_sweeps(packed, state, work, plan, rng, CLOSE, 1, due[:0], record)
             if sweep in due:
                 note(packed, state, record, np.searchsorted(due, sweep))
 
@@ -85,21 +87,22 @@ def advance(
     threads: int = 1,
 ) -> tuple[Chain, Record]:
     """The chain after `sweeps` more sweeps, and its draws after the sweeps numbered in `due`."""
-    packed, (state, holes, rng) = private_copy(packed), copy.deepcopy(chain)
+    packed = private_copy(packed)
+    state, holes, rng = copy.deepcopy(chain)
     set_holes(packed, holes)
-    work, kept = new_work(packed), new_record(packed, len(due), compact=True)
+    work = new_work(packed)
+    kept = new_record(packed, len(due), compact=True)
     buffer = new_record(packed, max(1, min(len(due), 2**20 // (len(state.t) + len(state.k)))))
     done, burst = 0, 1
     with ThreadPoolExecutor(threads) as pool:
-        step = (
-            _threaded_run(pool, threads, work) if threads > 1 and len(state.t) > 2 * PART else run
-        )
+        threaded = threads > 1 and len(state.t) > 2 * PART
+        step = _threaded_run(pool, threads, work) if threaded else run_sweeps
         while done < sweeps:
             first = np.searchsorted(due, done, side="right")
             room = due[first : first + len(buffer.t) + 1] - done
             burst = min(burst, sweeps - done, *(room[len(buffer.t) :] - 1))
             now, clock = room[room <= burst], time.perf_counter()
-            step(packed, state, work, plan, rng, OPEN | ROWS | CLOSE, burst, now, buffer)
+            step(packed, state, work, plan, rng, WHOLE, burst, now, buffer)
             for field, new in zip(kept, buffer, strict=True):
                 field[first : first + len(now)] = new[: len(now)]
             done += burst

@@ -28,9 +28,8 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 def finite(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
     """`value` as a float, if it lies strictly between `above` and `below`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
-        limits = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (
-            below < math.inf
-        )
+        sides = {"above": above, "below": below}
+        limits = [f" {side} {limit:g}" for side, limit in sides.items() if math.isfinite(limit)]
         raise ValueError(f"{name} must be a finite number{' and'.join(limits)}, got {value!r}.")
     return float(value)
 

@@ -11,7 +11,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from ._numerics import accumulate, add, below, copy, dot, pick, routine, splice
+from ._compiling import routine, splice
+from ._numerics import accumulate, add, below, copy, dot, pick
 from ._packing import Packed
 from ._rows import make_offer
 from ._state import State, Work, clusters_in, draw_empty, evidence, link_counts, set_atom
@@ -32,17 +33,17 @@ def draw_atoms(packed: Packed, state: State, work: Work, rng: Generator) -> None
 @routine
 def offer_clusters(packed: Packed, state: State, work: Work, rng: Generator) -> None:
     """Offer the existing clusters to the rows, pinning one row of each."""
-    share, countdown = math.exp(state.log_concentration[0]) / packed.T, work.members[0]
+    share = math.exp(state.log_concentration[0]) / packed.T
+    countdown = work.members[0]
     for j in range(len(packed.starts) - 1):
         work.offered[j, packed.T] = 0
         for slot in range(j * packed.T, (j + 1) * packed.T):
             n = state.stats[slot, 0]
             if n > 0:
                 log_v = -rng.standard_exponential() / n
-                make_offer(
-                    packed, state, work, j, slot, math.log(rng.standard_gamma(n + share)) + log_v
-                )
-                countdown[slot] = below(n, rng)
+                log_pi = math.log(rng.standard_gamma(n + share))
+                make_offer(packed, state, work, j, slot, log_pi + log_v)
+                countdown[slot] = below(n, rng)  # which of its rows is pinned
     for i in range(len(state.t)):
         own = np.uint32(state.t[i])
         work.uniforms[i] = -1.0 if countdown[own] == 0 else rng.random()
@@ -53,15 +54,16 @@ def offer_clusters(packed: Packed, state: State, work: Work, rng: Generator) -> 
 def _weigh_links(
     packed: Packed, state: State, work: Work, stats: np.ndarray, sums: np.ndarray
 ) -> float:
-    """Running sums of (d_k + g) f_k for the rows in `stats`; returns the log of the total."""
+    """Running sums of (d_k + gamma / L) f_k for the rows in `stats`; returns their log total."""
     log_share = state.log_concentration[1] - math.log(packed.L)
-    share, alone = math.exp(log_share), log_share + evidence(packed, 0, stats)
+    share = math.exp(log_share)
+    alone = log_share + evidence(packed, 0, stats)
     for k in range(packed.L):
         d = state.links[k]
         sums[k] = math.log(d + share) + dot(work.phi[k], stats) if d else alone
     return accumulate(sums)
 
-
+# %% ../nbs/25_collapsed.ipynb #ca1bfcd8
 @splice
 def _draw_link(
     packed: Packed,
@@ -78,12 +80,13 @@ def _draw_link(
         set_atom(packed, 0, stats, work.phi[k], DRAW, rng)
     state.links[k] += 1
 
-
+# %% ../nbs/25_collapsed.ipynb #48e4dd2a
 @splice
 def _log_new_over_join(packed: Packed, state: State, work: Work, j: int, row: np.ndarray) -> float:
     """The log ratio of the weights in (2). Their running sums are left in `work.weights`."""
     log_share = state.log_concentration[0] - math.log(packed.T)
-    share, joins = math.exp(log_share), work.weights[0, : packed.T]
+    share = math.exp(log_share)
+    joins = work.weights[0, : packed.T]
     for t in range(packed.T):
         slot = j * packed.T + t
         joins[t] = -math.inf
@@ -91,36 +94,46 @@ def _log_new_over_join(packed: Packed, state: State, work: Work, j: int, row: np
             density = dot(row, work.psi[slot]) + dot(work.phi[state.k[slot]], row)
             joins[t] = math.log(state.stats[slot, 0] + share) + density
     free = packed.T - clusters_in(packed, state, j)
-    found = log_share + math.log(
-        free / (link_counts(state)[0] + math.exp(state.log_concentration[1]))
-    )
-    found += evidence(packed, 1 + j, row) + _weigh_links(
-        packed, state, work, row, work.weights[1, : packed.L]
-    )
-    return found - accumulate(joins)
+    D = link_counts(state)[0]
+    gamma = math.exp(state.log_concentration[1])
+    links = _weigh_links(packed, state, work, row, work.weights[1, : packed.L])
+    new = log_share + math.log(free / (D + gamma)) + evidence(packed, 1 + j, row) + links
+    return new - accumulate(joins)
 
-# %% ../nbs/25_collapsed.ipynb #48e4dd2a
-@routine
-def birth_or_death(packed: Packed, state: State, work: Work, j: int, rng: Generator) -> None:
-    """Propose the birth or the death of a single-row cluster in group `j`."""
-    first, rows, singles = j * packed.T, packed.starts[j + 1] - packed.starts[j], 0
-    sizes = state.stats[:, 0]
-    for slot in range(first, first + packed.T):
+# %% ../nbs/25_collapsed.ipynb #fdcdd29a
+@splice
+def _choose_row(
+    packed: Packed, state: State, j: int, birth: bool, rng: Generator
+) -> tuple[int, int]:
+    """The row to move, and s of (4). If there is no such move, s is 0."""
+    i, sizes, singles = packed.starts[j], state.stats[:, 0], 0
+    rows = packed.starts[j + 1] - i
+    for slot in range(j * packed.T, (j + 1) * packed.T):
         singles += sizes[slot] == 1
-    birth, i = rng.random() < 0.5, packed.starts[j]
     if birth:
         i += below(rows, rng)
         if sizes[state.t[i]] == 1 or clusters_in(packed, state, j) == packed.T:
-            return
-        singles += 1 + (sizes[state.t[i]] == 2)
-    else:
-        if singles == 0 or rows == 1:
-            return
-        skip = below(singles, rng)
-        while sizes[state.t[i]] != 1 or skip > 0:
-            skip -= sizes[state.t[i]] == 1
-            i += 1
+            return i, 0
+        return i, singles + 1 + (sizes[state.t[i]] == 2)
+    if singles == 0 or rows == 1:
+        return i, 0
+    skip = below(singles, rng)
+    while sizes[state.t[i]] != 1 or skip > 0:
+        skip -= sizes[state.t[i]] == 1
+        i += 1
+    return i, singles
 
+# %% ../nbs/25_collapsed.ipynb #81e01a1d
+@routine
+def birth_or_death(packed: Packed, state: State, work: Work, j: int, rng: Generator) -> None:
+    """Propose the birth or the death of a single-row cluster in group `j`."""
+    birth = rng.random() < 0.5
+    i, singles = _choose_row(packed, state, j, birth, rng)
+    if singles == 0:
+        return
+
+    first, sizes = j * packed.T, state.stats[:, 0]
+    rows = packed.starts[j + 1] - packed.starts[j]
     row, old = work.vectors[0, : packed.widths[1 + j]], state.t[i]
     copy(row, packed.features[:, i])
     sizes[old] -= 1
@@ -141,7 +154,7 @@ def birth_or_death(packed: Packed, state: State, work: Work, j: int, rng: Genera
     add(state.stats[old, : len(row)], row, -1.0)
     add(state.stats[new, : len(row)], row, 1.0)
 
-# %% ../nbs/25_collapsed.ipynb #fdcdd29a
+# %% ../nbs/25_collapsed.ipynb #a554bb67
 @routine
 def update_links(packed: Packed, state: State, work: Work, rng: Generator) -> None:
     """Redraw the link of every local cluster, with the global weights integrated out."""

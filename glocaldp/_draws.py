@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._numerics import copy, kernel, splice
+from ._compiling import kernel, splice
+from ._log_posterior import log_posterior
+from ._numerics import copy
 from ._packing import Packed
-from ._state import State, link_counts, log_posterior
+from ._state import State, link_counts
 
 # %% ../nbs/26b_draws.ipynb #5ddde57c
 NUMBERS = ("log_posterior", "log_alpha", "log_gamma", "n_global", "n_local", "most_local")
@@ -27,7 +29,7 @@ class Record(NamedTuple):
     k: np.ndarray  # (draws, local slots)
     holes: np.ndarray  # (draws, holes)
 
-
+# %% ../nbs/26b_draws.ipynb #5663a80d
 @splice
 def _reported_clusters(packed: Packed, state: State, j: int) -> int:
     """The number of group `j`'s local clusters that can be told apart."""
@@ -39,7 +41,7 @@ def _reported_clusters(packed: Packed, state: State, j: int) -> int:
         count += new
     return count
 
-
+# %% ../nbs/26b_draws.ipynb #a43bea61
 @kernel
 def note(packed: Packed, state: State, record: Record, at: int) -> None:
     """Write `state` into line `at` of `record`."""
@@ -51,8 +53,11 @@ def note(packed: Packed, state: State, record: Record, at: int) -> None:
             record.t[at, i] = state.t[i] - j * packed.T
     copy(record.k[at], state.k)
     numbers[0] = log_posterior(packed, state)
-    numbers[1], numbers[2] = state.log_concentration[0], state.log_concentration[1]
-    numbers[3], numbers[4], numbers[5] = link_counts(state)[1], total, most
+    numbers[1] = state.log_concentration[0]
+    numbers[2] = state.log_concentration[1]
+    numbers[3] = link_counts(state)[1]
+    numbers[4] = total
+    numbers[5] = most
     cell = 0
     for h in range(len(packed.holes)):
         for f in range(packed.holes.shape[1]):
@@ -60,11 +65,12 @@ def note(packed: Packed, state: State, record: Record, at: int) -> None:
                 record.holes[at, cell] = packed.features[f, packed.hole_rows[h, 0]]
                 cell += 1
 
-# %% ../nbs/26b_draws.ipynb #5663a80d
+# %% ../nbs/26b_draws.ipynb #cc17d29a
 def new_record(packed: Packed, draws: int, compact: bool = False) -> Record:
     """Room for `draws` draws. Kernels write 32-bit labels; `compact` ones are for keeping."""
     dtype = np.min_scalar_type(max(packed.L, packed.T) - 1) if compact else np.int32
-    rows, slots = packed.starts[-1], (len(packed.starts) - 1) * packed.T
+    rows = packed.starts[-1]
+    slots = (len(packed.starts) - 1) * packed.T
     labels = np.zeros((draws, rows), dtype), np.zeros((draws, slots), dtype)
     return Record(np.zeros((draws, len(NUMBERS))), *labels, np.zeros((draws, packed.holes.sum())))
 

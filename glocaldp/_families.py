@@ -10,13 +10,18 @@ import numpy as np
 from numpy.random import Generator
 
 from ._categorical import CATEGORICAL, categorical_atom, categorical_evidence
-from ._full_covariance import FULL, fill_holes, full_atom, full_evidence
+from ._compiling import routine
+from ._filling import fill_holes
+from ._full_covariance import FULL, full_atom, full_evidence
 from ._gaussian import DIAG, gaussian_atom, gaussian_evidence
 from ._known_variance import KNOWN, known_atom, known_evidence
-from ._numerics import fill, routine
+from ._numerics import fill
 
 # %% ../nbs/17_families.ipynb #08c1f271
-_GAUSSIAN, _KNOWN, _CATEGORICAL, _FULL = DIAG.code, KNOWN.code, CATEGORICAL.code, FULL.code
+_GAUSSIAN = DIAG.code
+_KNOWN = KNOWN.code
+_CATEGORICAL = CATEGORICAL.code
+_FULL = FULL.code
 
 
 @routine
@@ -41,12 +46,14 @@ def block_atom(
         else:
             full_atom(term, stats, atom, how, rng, scratch)
 
-
+# %% ../nbs/17_families.ipynb #e40be041
 @routine
 def block_evidence(terms: np.ndarray, stats: np.ndarray, scratch: np.ndarray) -> float:
     """The log density of the rows summed in `stats`, with their atom integrated out."""
+    if not stats[0] > 0:
+        return 0.0
     total = 0.0
-    for m in range(len(terms) if stats[0] > 0 else 0):
+    for m in range(len(terms)):
         term = terms[m]
         if term.family == _GAUSSIAN:
             total += gaussian_evidence(term, stats)
@@ -58,7 +65,7 @@ def block_evidence(terms: np.ndarray, stats: np.ndarray, scratch: np.ndarray) ->
             total += full_evidence(term, stats, scratch)
     return total
 
-
+# %% ../nbs/17_families.ipynb #d2afa0da
 @routine
 def block_fill(
     terms: np.ndarray,

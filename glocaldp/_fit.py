@@ -7,17 +7,18 @@ __all__ = ['Fit', 'load']
 
 # %% ../nbs/43_fit.ipynb #59000693
 import os
-from functools import cached_property, reduce
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import glocaldp._densities as _densities
 import glocaldp._prediction as _prediction
 import glocaldp._profiles as _profiles
 import glocaldp._uncertainty as _uncertainty
-from ._checks import check_memory, extra, finite, listing, one_of, warn, whole
+from ._checks import extra, finite, listing, one_of, warn, whole
 from ._data import GroupedData
 from glocaldp._diagnostics import (
     ConvergenceWarning,
@@ -28,26 +29,22 @@ from glocaldp._diagnostics import (
     monitored,
     truncation_problems,
 )
-from ._engines import Options, check_size, continue_sampling, posterior_of
-from glocaldp._estimate import (
-    ESTIMATES,
-    Estimate,
-    draws_to_compare,
-    estimate_clusters,
-    label_frame,
-    name_clusters,
-)
-from ._least_squares import coclustering
-from ._packing import Layout, packed_order
-from ._parameters import affordable
-from ._storage import Saved, chains_fit, read, write
+from ._engines import extend
+from ._estimate import ESTIMATES, Estimate, estimate_clusters, label_frame, name_clusters
+from ._posterior import trace
+from ._storage import Saved, read, write
 from ._uncertainty import CredibleBall
-from ._workers import core_count
+from ._workers import Options, core_count
 
 # %% ../nbs/43_fit.ipynb #d9a369dd
-_LEVELS = ("global", "local")
+def _level(level: str) -> str:
+    return one_of("level", level, ["global", "local"])
 
 
+def _probability(probability: float) -> float:
+    return finite("probability", probability, above=0, below=1)
+
+# %% ../nbs/43_fit.ipynb #8f5261a1
 class Fit:
     """A fitted model. Get one from `GLocalDP.fit` or `load`.
 
@@ -55,8 +52,9 @@ class Fit:
     With the same `estimate`, they all use the same names.
     """
 
-    def __init__(self, _saved: Saved, _layout: Layout, _cores: int | None = None):
-        self._saved, self._cores, self._posterior = _saved, _cores, posterior_of(_saved, _layout)
+    def __init__(self, _saved: Saved, _cores: int | None = None):
+        self._saved, self._cores = _saved, _cores
+        self._posterior = _saved.posterior()
         self._estimates = {
             kind: name_clusters(self._posterior, *codes) for kind, codes in _saved.estimates.items()
         }
@@ -92,23 +90,14 @@ class Fit:
 
         The log posterior has weights and atoms integrated out, and is in the units of the data.
         """
-        number, shift = self._posterior.number, self._posterior.layout.log_jacobian(self.data).sum()
-        chain, draw = np.indices(number("n_global").shape)
-        columns = {"chain": chain, "draw": draw, "log_posterior": number("log_posterior") + shift}
-        for name in ("alpha", "gamma"):
-            fixed = getattr(self._saved.settings.prior, name)
-            columns[name] = (
-                np.exp(number(f"log_{name}")) if fixed is None else np.full(chain.shape, fixed)
-            )
-        columns |= {name: number(name).astype(int) for name in ("n_global", "n_local")}
-        return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+        return trace(self._posterior)
 
     @property
     def bound(self) -> pd.Series:
         """A variational fit's lower bound on the log evidence, after each step."""
         if self.method != "variational":
             raise ValueError("Only a fit with method='variational' has a bound. See diagnostics().")
-        return pd.Series(self._saved.bounds, name="bound").rename_axis("step")
+        return pd.Series(list(self._saved.bounds), name="bound").rename_axis("step")
 
     def labels(self, *, estimate: str = "least_squares") -> pd.DataFrame:
         """Each row's group, global_cluster (1, 2, ...) and local_cluster ("1a", "1b", ...).
@@ -118,18 +107,22 @@ class Fit:
         return label_frame(self._posterior, self._estimate(estimate))
 
     def summary(self, level: str = "global", *, estimate: str = "least_squares") -> pd.DataFrame:
-        """One line a cluster: its rows, and the average of their observed shared or local values."""
-        level, labels = one_of("level", level, _LEVELS), self.labels(estimate=estimate)
-        return _profiles.summary(self._posterior, labels, self._estimate(estimate), level)
+        """One line a cluster: how many rows have its label, and their observed averages.
+
+        Global clusters are described by the shared variables, and local ones by their group's own.
+        """
+        return _profiles.summary(self._posterior, self._estimate(estimate), _level(level))
 
     def profiles(
         self, level: str = "global", *, probability: float = 0.95, estimate: str = "least_squares"
     ) -> pd.DataFrame:
-        """The posterior median and interval of each cluster's means and category probabilities."""
-        level, probability = (
-            one_of("level", level, _LEVELS),
-            finite("probability", probability, 0, 1),
-        )
+        """The posterior median and interval of each cluster's means and category probabilities.
+
+        There is one line for each cluster and variable, or level of a category, in the table's
+        units. The interval from `lower` to `upper` holds `probability` of the draws.
+        """
+        level = _level(level)
+        probability = _probability(probability)
         return _profiles.profiles(self._posterior, self._estimate(estimate), level, probability)
 
     def sharing(self, *, estimate: str = "least_squares") -> pd.DataFrame:
@@ -144,73 +137,34 @@ class Fit:
         estimate: str = "least_squares",
     ) -> pd.DataFrame:
         """The probability of each cluster, for the fitted rows or for the new rows of `frame`."""
-        level, named, posterior = (
-            one_of("level", level, _LEVELS),
-            self._estimate(estimate),
-            self._posterior,
-        )
+        level, named = _level(level), self._estimate(estimate)
         if frame is None:
-            rows, which = self.data, draws_to_compare(posterior)
-            shared = posterior.unpack(
-                _uncertainty.membership(posterior.global_labels(which), named.global_codes)
-            )
-            own = {
-                j: _uncertainty.membership(
-                    posterior.local_labels(j, which), named.local_codes[span]
-                )
-                for j, span in enumerate(posterior.spans)
-                if level == "local" and posterior.layout.has_local[j]
-            }
+            rows = self.data
+            probabilities = _uncertainty.fitted_probabilities(self._posterior, named, level)
         else:
             rows = self._new_rows(frame)
-            shared, own = _prediction.cluster_probabilities(posterior, named, rows)
-        if level == "local":
-            return _prediction.local_table(rows, named.names, shared, own)
-        return pd.DataFrame(
-            shared, rows.index, pd.RangeIndex(1, shared.shape[1] + 1, name="global_cluster")
-        )
+            probabilities = _prediction.new_probabilities(self._posterior, named, rows)
+        return _prediction.membership_table(rows, named, level, *probabilities)
 
     def credible_ball(
         self, *, probability: float = 0.95, estimate: str = "least_squares"
     ) -> CredibleBall:
         """How far the global clustering may be from the estimate, in the estimate's own loss."""
-        posterior, probability = self._posterior, finite("probability", probability, 0, 1)
-        draws = posterior.global_labels(draws_to_compare(posterior))
-        ball = _uncertainty.credible_ball(
-            draws, self._estimate(estimate).global_codes, estimate, probability
-        )
-        return ball._replace(
-            labels=pd.DataFrame(
-                posterior.unpack(ball.labels.to_numpy()), self.data.index, ball.labels.columns
-            )
-        )
+        probability = _probability(probability)
+        named = self._estimate(estimate)
+        return _uncertainty.ball_around(self._posterior, named, estimate, probability)
 
     def coclustering(self, level: str = "global", *, group: Any = None) -> np.ndarray:
-        """The probability that each two rows share a cluster, in input order; of one `group`, if given.
+        """The probability that each two rows share a cluster: all rows, or those of one `group`.
+
+        Rows and columns are in the input's order.
 
         Raises
         ------
         ValueError
             If the matrix would be too large for memory.
         """
-        level, posterior, every = (
-            one_of("level", level, _LEVELS),
-            self._posterior,
-            np.arange(len(self._posterior)),
-        )
-        groups = range(len(posterior.spans)) if group is None else [self.data._position(group)]
-        rows = np.sort(np.concatenate([self.data._blocks[1 + j].rows for j in groups]))
-        size = f"A {len(rows):,} x {len(rows):,} co-clustering matrix"
-        check_memory(20 * len(rows) ** 2, size, "Ask for one group, or use membership().")
-        if level == "global":
-            return coclustering(
-                posterior.global_labels(every)[:, np.argsort(packed_order(self.data))[rows]]
-            )
-        together = np.zeros((len(rows), len(rows)))
-        for j in groups:
-            own = np.searchsorted(rows, self.data._blocks[1 + j].rows)
-            together[np.ix_(own, own)] = coclustering(posterior.local_labels(j, every))
-        return together
+        return _uncertainty.coclustering_matrix(self._posterior, _level(level), group)
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat, bulk and tail ESS of each monitored quantity, and whether it passes."""
@@ -218,14 +172,17 @@ class Fit:
         return self._checks.copy()
 
     def chain_agreement(self) -> pd.DataFrame:
-        """The mean adjusted Rand index between draws of each two chains; compare with the diagonal."""
+        """The mean adjusted Rand index of the global clusters, between draws of each two chains.
+
+        The chains agree when the other entries are about as high as the diagonal.
+        """
         self._needs_chains("Comparisons of chains")
         return chain_agreement(self._posterior)
 
     def to_arviz(self) -> Any:
         """The trace as an ArviZ `DataTree`. Needs `pip install "glocaldp[arviz]"`."""
-        trace = self.trace.drop(columns=["chain", "draw"])
-        draws = {name: trace[name].to_numpy().reshape(self._posterior.chains, -1) for name in trace}
+        table = self.trace.drop(columns=["chain", "draw"])
+        draws = {name: table[name].to_numpy().reshape(self._posterior.chains, -1) for name in table}
         return extra("arviz_base", "arviz").from_dict({"posterior": draws})
 
     def extend(
@@ -236,101 +193,73 @@ class Fit:
         client: Any = None,
         progress: bool = True,
     ) -> "Fit":
-        """A new fit whose chains have run `iterations` more sweeps each, as if they had never stopped.
+        """A new fit whose chains have made `iterations` more sweeps each, as if never stopped.
 
-        Burn-in and thinning grow with the run, unless either was given to `fit`.
+        Burn-in and thinning grow with the run, unless either was given to `fit`. The other
+        arguments are as there.
         """
         self._needs_chains("More sweeps")
-        saved, layout, stop = (
-            self._saved,
-            self._posterior.layout,
-            self.iterations + whole("iterations", iterations),
-        )
-        saved = saved._replace(schedule=saved.schedule.longer(stop), estimates={})
-        chains = self._posterior.chains
-        check_size(self.data, saved.settings, chains, chains * len(saved.schedule.kept(stop)))
-        packed, options = (
-            layout.pack(self.data, *saved.settings[:2]),
-            Options(core_count(cores), client, progress),
-        )
-        return Fit(continue_sampling(saved, layout, packed, options), layout, cores)._warned()
+        options = Options(core_count(cores), client, progress)
+        return Fit(extend(self._saved, whole("iterations", iterations), options), cores)._warned()
 
     def predict(self, frame: pd.DataFrame, *, estimate: str = "least_squares") -> pd.DataFrame:
-        """The most probable clusters of new rows, with the columns and names of `labels`."""
-        named, rows = self._estimate(estimate), self._new_rows(frame)
-        return _prediction.most_probable(
-            named, rows, *_prediction.cluster_probabilities(self._posterior, named, rows)
-        )
+        """The most probable clusters of new rows, with the columns and names of `labels`.
+
+        A row of a group that was not fitted is judged by its shared variables, with a warning.
+        """
+        return _prediction.predict(self._posterior, self._estimate(estimate), self._new_rows(frame))
 
     def log_density(self, frame: pd.DataFrame) -> pd.Series:
         """The log predictive density of each new row's observed cells."""
-        rows = self._new_rows(frame)
-        which = affordable(self._posterior, len(rows))
-        total = reduce(np.logaddexp, _prediction.log_densities(self._posterior, rows, which))
-        return pd.Series(total - np.log(len(which)), rows.index, name="log_density")
+        return _densities.log_density(self._posterior, self._new_rows(frame))
 
     def density(self, frame: pd.DataFrame, *, probability: float = 0.95) -> pd.DataFrame:
         """The density of each row's group at that row: its posterior mean, and a credible band.
 
         Leave a column empty to integrate it out.
         """
-        tail = (1 - finite("probability", probability, 0, 1)) / 2
-        if frame is None:
-            raise ValueError("density needs a frame of the points at which to evaluate it.")
-        draws = np.exp(self.log_likelihood(frame)).reshape(-1, len(frame))
-        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-        return pd.DataFrame(
-            {"density": draws.mean(axis=0), "lower": lower, "upper": upper}, frame.index
-        )
+        probability = _probability(probability)
+        return _densities.density_band(self._posterior, self._new_rows(frame), probability)
 
     def log_likelihood(self, frame: pd.DataFrame | None = None) -> np.ndarray:
         """The log density of each fitted or new row under each draw, as (chains, draws, rows)."""
-        rows, posterior = self.data if frame is None else self._new_rows(frame), self._posterior
-        check_memory(
-            24 * len(posterior) * len(rows),
-            f"The densities of {len(rows):,} rows",
-            "Pass fewer rows.",
-        )
-        draws = _prediction.log_densities(posterior, rows, np.arange(len(posterior)))
-        return np.array(list(draws)).reshape(posterior.chains, -1, len(rows))
+        rows = self.data if frame is None else self._new_rows(frame)
+        return _densities.log_likelihood(self._posterior, rows)
 
     def loo(self) -> pd.DataFrame:
-        """Each row's leave-one-out log predictive density (`elpd`), by Pareto-smoothed importance sampling.
+        """Each row's log predictive density given the other rows (`elpd`), and `pareto_k`.
 
-        Add it up to compare fits of the same rows and columns. Where `pareto_k` is above 0.7,
-        typically in a very small cluster, that row's figure is too optimistic. A scaled prior scores
-        tied values with their blur, which counts against it beside a prior on raw values.
+        Add up `elpd` to compare fits of the same rows and columns. Where `pareto_k` is above 0.7,
+        typically in a very small cluster, that row's figure is too optimistic. A scaled prior
+        scores tied values with their blur, which counts against it beside a prior on raw values.
         """
         self._needs_chains("Leave-one-out densities")
-        if len(self._posterior) < 100:
-            raise ValueError(
-                f"loo needs at least 100 draws, and this fit has {len(self._posterior)}. Run longer."
-            )
-        from arviz_stats.base import array_stats
-
-        elpd, pareto_k, _ = array_stats.loo(self.log_likelihood(), chain_axis=0, draw_axis=1)
-        return pd.DataFrame({"elpd": elpd, "pareto_k": pareto_k}, self.data.index)
+        return _densities.leave_one_out(self._posterior)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the fit, with its data, to one file. An existing file is replaced only with `overwrite`."""
+        """Write the fit, with its data, to one file. Only `overwrite` replaces an existing one."""
         if not overwrite and Path(path).expanduser().exists():
             raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
         self._estimate("least_squares")
         estimates = {
-            kind: np.array(named[:2], dtype=np.int32) for kind, named in self._estimates.items()
+            kind: np.array([named.global_codes, named.local_codes], dtype=np.int32)
+            for kind, named in self._estimates.items()
         }
         write(self._saved._replace(estimates=estimates), path)
 
     def __repr__(self) -> str:
-        counts = np.quantile(
-            self._posterior.number("n_global"), [0.5, 0.025, 0.975], method="nearest"
-        ).astype(int)
-        run = f"{self._posterior.chains} x {self.iterations:,} sweeps"
+        counts = self._posterior.number("n_global").astype(int)
+        median, low, high = np.quantile(counts, [0.5, 0.025, 0.975], method="nearest")
+        if self.method == "variational":
+            run = f"bound {self.bound.iloc[-1]:,.1f}"
+        else:
+            run = f"{self._posterior.chains} x {self.iterations:,} sweeps"
+        verdict = "converged" if self.converged else "NOT converged"
         return (
-            f"Fit of {len(self.data):,} rows in {len(self.data.groups):,} groups by method {self.method!r}, seed {self.seed}\n"
-            f"  {f'bound {self.bound.iloc[-1]:,.1f}' if self.method == 'variational' else run}, "
-            f"{len(self._posterior):,} draws, {'converged' if self.converged else 'NOT converged'}\n"
-            f"  global clusters in a draw: {counts[0]} (95% of draws: {counts[1]} to {counts[2]})"
+            f"Fit of {len(self.data):,} rows in {len(self.data.groups):,} groups "
+            f"by method {self.method!r}, seed {self.seed}\n"
+            f"  {run}, {len(self._posterior):,} draws, {verdict}\n"
+            f"  global clusters in a draw: {median} (95% of draws: {low} to {high})"
         )
 
     @cached_property
@@ -345,15 +274,16 @@ class Fit:
     def _needs_chains(self, what: str) -> None:
         if self.method == "variational":
             raise ValueError(
-                f"{what} have no meaning for a variational fit. See `bound`, or fit with method='auto'."
+                f"{what} have no meaning for a variational fit. "
+                "See `bound`, or fit with method='auto'."
             )
 
     def _new_rows(self, frame: pd.DataFrame) -> GroupedData:
         rows = self.data._like(frame)
         if unseen := rows.groups[len(self.data.groups) :]:
             warn(
-                f"Group {listing(unseen)} was not in the fit, which has {listing(self.data.groups)}. "
-                "Its rows are judged by their shared variables alone."
+                f"Group {listing(unseen)} was not in the fit, which has "
+                f"{listing(self.data.groups)}. Its rows are judged by their shared variables alone."
             )
         return rows
 
@@ -366,14 +296,15 @@ class Fit:
             )
         elif not self.converged:
             warn(
-                f"Not converged after {self.iterations:,} sweeps: {failures(self._checks)}. Run longer "
-                "(raise the iterations or their maximum, or call fit.extend), or simplify the "
-                "posterior with a larger prior width, a log transform of skewed columns or fewer columns.",
+                f"Not converged after {self.iterations:,} sweeps: {failures(self._checks)}. "
+                "Run longer (raise the iterations or their maximum, or call fit.extend), or "
+                "simplify the posterior with a larger prior width, a log transform of skewed "
+                "columns or fewer columns.",
                 ConvergenceWarning,
             )
         return self
 
-# %% ../nbs/43_fit.ipynb #8f5261a1
+# %% ../nbs/43_fit.ipynb #5923b37b
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit written by `Fit.save`, or a finished checkpoint.
 
@@ -388,9 +319,4 @@ def load(path: str | os.PathLike[str]) -> Fit:
             f"{path} is the checkpoint of a run that stopped at sweep {saved.run.done:,}. "
             "Repeat the call to fit, with the same checkpoint, to finish it."
         )
-    layout = Layout(saved.data, saved.settings.prior, saved.settings.covariance)
-    if not chains_fit(saved, layout):
-        raise ValueError(
-            f"{path} is damaged: its chains do not fit its data. Copy it again, or fit again."
-        )
-    return Fit(saved, layout)
+    return Fit(saved)

@@ -13,17 +13,18 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ._numerics import LOG_2PI, digamma, draw_log_gamma, inline, log_gamma
+from ._compiling import inline
+from ._numerics import LOG_2PI, digamma, draw_log_gamma, lgamma
 from ._terms import DRAW, EXPECTED, Family, count_feature
 
 # %% ../nbs/16a_gaussian.ipynb #11958134
 def write_gaussian(term: Any, values: np.ndarray, blur: np.ndarray, features: np.ndarray) -> None:
     """Write the features of Gaussian columns."""
-    start, size, blocks = term["start"], term["size"], term["blocks"]
+    start, size, variances = term["start"], term["size"], term["variances"]
     present = ~np.isnan(values)
     x = features[start : start + size] = np.where(present, values, 0)
-    squares = (x * x + blur).reshape(blocks, term["pooled"], x.shape[1])
-    features[start + size : start + size + blocks] = squares.sum(axis=1)
+    squares = (x * x + blur).reshape(variances, term["pooled"], x.shape[1])
+    features[start + size : start + size + variances] = squares.sum(axis=1)
     if term["present"]:
         features[term["present"] : term["present"] + size] = present
 
@@ -31,7 +32,7 @@ def write_gaussian(term: Any, values: np.ndarray, blur: np.ndarray, features: np
 def gaussian_means(term: Any, atoms: np.ndarray) -> np.ndarray:
     """The mean of each column under each atom."""
     start, size = term["start"], term["size"]
-    precision = -2 * atoms[:, start + size : start + size + term["blocks"]]
+    precision = -2 * atoms[:, start + size : start + size + term["variances"]]
     return atoms[:, start : start + size] / precision
 
 
@@ -40,10 +41,10 @@ SPHERICAL = DIAG._replace(layout=lambda size: (size + 1, size, 1))
 
 # %% ../nbs/16a_gaussian.ipynb #37c5f087
 @inline
-def _posterior(term: Any, stats: np.ndarray, block: int) -> tuple[float, float]:
-    """Equation (2): the shape and rate of a block's precision."""
-    cells, scatter = 0.0, stats[term.start + term.size + block]
-    for c in range(block * term.pooled, (block + 1) * term.pooled):
+def _posterior(term: Any, stats: np.ndarray, v: int) -> tuple[float, float]:
+    """Equation (2): the shape and rate of precision number `v`."""
+    cells, scatter = 0.0, stats[term.start + term.size + v]
+    for c in range(v * term.pooled, (v + 1) * term.pooled):
         n = stats[count_feature(term, c)]
         cells += n
         scatter -= stats[term.start + c] ** 2 / (term.kappa + n)
@@ -66,21 +67,23 @@ def write_column(
 @inline
 def gaussian_atom(term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng: Generator) -> None:
     """Write this term's part of `atom`, from equation (1)."""
-    for block in range(term.blocks):
-        shape, rate = _posterior(term, stats, block)
+    for v in range(term.variances):
+        shape, rate = _posterior(term, stats, v)
         if how == DRAW and shape < 1:
             log_tau = draw_log_gamma(shape, rng) - math.log(rate)
             tau = math.exp(log_tau)
-        elif how == EXPECTED:
-            tau, log_tau = shape / rate, digamma(shape) - math.log(rate)
-        else:
-            weight = term.kappa + stats[count_feature(term, block)]
-            tau = (
-                rng.standard_gamma(shape) if how == DRAW else shape * weight / (weight + 1)
-            ) / rate
+        elif how == DRAW:
+            tau = rng.standard_gamma(shape) / rate
             log_tau = math.log(tau)
-        atom[term.start + term.size + block] = -tau / 2
-        for c in range(block * term.pooled, (block + 1) * term.pooled):
+        elif how == EXPECTED:
+            tau = shape / rate
+            log_tau = digamma(shape) - math.log(rate)
+        else:
+            weight = term.kappa + stats[count_feature(term, v)]
+            tau = shape * weight / (weight + 1) / rate
+            log_tau = math.log(tau)
+        atom[term.start + term.size + v] = -tau / 2
+        for c in range(v * term.pooled, (v + 1) * term.pooled):
             square = write_column(term, stats, atom, c, math.sqrt(tau), how, rng)
             atom[count_feature(term, c)] += (log_tau - square - LOG_2PI) / 2
 
@@ -98,12 +101,14 @@ def log_shrinkage(term: Any, stats: np.ndarray) -> float:
 
 @inline
 def gaussian_evidence(term: Any, stats: np.ndarray) -> float:
-    """The log of equation (3), summed over blocks."""
-    total, last_shape, constant = log_shrinkage(term, stats), 0.0, 0.0
-    for block in range(term.blocks):
-        shape, rate = _posterior(term, stats, block)
+    """The log of equation (3), summed over the variances."""
+    total = log_shrinkage(term, stats)
+    last_shape = 0.0
+    constant = 0.0
+    for v in range(term.variances):
+        shape, rate = _posterior(term, stats, v)
         if shape != last_shape:
             last_shape = shape
-            constant = term.log_norm + log_gamma(shape) - (shape - term.shape) * LOG_2PI
+            constant = term.log_norm + lgamma(shape) - (shape - term.shape) * LOG_2PI
         total += constant - shape * math.log(rate)
     return total

@@ -11,8 +11,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from ._compiling import inline, routine
 from ._concentration import update_concentrations
-from ._numerics import accumulate, copy, dot, draw_log_gamma, fill, inline, pick, routine
+from ._numerics import accumulate, copy, dot, draw_log_gamma, fill, pick
 from ._packing import Packed
 from ._rows import make_offer
 from ._state import State, Work, pool, set_atom
@@ -29,9 +30,8 @@ def open_blocked(packed: Packed, state: State, work: Work, rng: Generator) -> No
         work.offered[j, packed.T] = 0
         for slot in range(j * packed.T, (j + 1) * packed.T):
             set_atom(packed, 1 + j, state.stats[slot], work.psi[slot], DRAW, rng)
-            make_offer(
-                packed, state, work, j, slot, draw_log_gamma(share + state.stats[slot, 0], rng)
-            )
+            log_pi = draw_log_gamma(share + state.stats[slot, 0], rng)
+            make_offer(packed, state, work, j, slot, log_pi)
     for i in range(len(work.uniforms)):
         work.uniforms[i] = rng.random()
 
@@ -47,7 +47,9 @@ def _count_all_links(k: np.ndarray, counts: np.ndarray) -> None:
 def close_blocked(packed: Packed, state: State, work: Work, rng: Generator) -> None:
     """Draw the global weights, every link, and the concentrations."""
     L = packed.L
-    weights, beta_sums, log_beta = work.weights[0, :L], work.weights[1, :L], work.weights[2, :L]
+    weights = work.weights[0, :L]
+    beta_sums = work.weights[1, :L]
+    log_beta = work.weights[2, :L]
     share = math.exp(state.log_concentration[1]) / L
     _count_all_links(state.k, weights)
     for k in range(L):

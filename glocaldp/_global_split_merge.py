@@ -10,14 +10,16 @@ import math
 
 from numpy.random import Generator
 
-from ._numerics import add, below, copy, fast_exp, inline, log_rising, routine
+from ._compiling import inline, routine
+from ._local_split_merge import bounded_odds
+from ._numerics import add, below, copy, log_rising
 from ._packing import Packed
 from ._state import State, Work, draw_empty, evidence, joint_evidence, link_counts, pool
 
 # %% ../nbs/26a_global_split_merge.ipynb #8c350363
 @inline
 def _list_clusters(state: State, work: Work, rng: Generator) -> int:
-    """List two random anchors, then the other local clusters of their global clusters in random order."""
+    """List two random anchors, then the rest of their global clusters in random order."""
     slots, total = work.members[0], 0
     for slot in range(len(state.k)):
         if state.stats[slot, 0] > 0:
@@ -37,7 +39,9 @@ def _list_clusters(state: State, work: Work, rng: Generator) -> int:
 @routine
 def split_or_merge_global(packed: Packed, state: State, work: Work, rng: Generator) -> None:
     """Propose to split one global cluster, or to merge two."""
-    slots, sides, count = work.members[0], work.members[1], _list_clusters(state, work, rng)
+    slots = work.members[0]
+    sides = work.members[1]
+    count = _list_clusters(state, work, rng)
     if count < 2:
         return
     home, away = state.k[slots[0]], state.k[slots[1]]
@@ -45,23 +49,29 @@ def split_or_merge_global(packed: Packed, state: State, work: Work, rng: Generat
     free = packed.L - link_counts(state)[1] + merging
     if free == 0:
         return
-    log_share, log_u = state.log_concentration[1] - math.log(packed.L), -rng.standard_exponential()
-    share, halves, spare = math.exp(log_share), work.vectors[:2], work.vectors[2]
-    sizes, evidences, trial = work.weights[0, :2], work.weights[1, :2], work.weights[2, :2]
+    log_share = state.log_concentration[1] - math.log(packed.L)
+    log_u = -rng.standard_exponential()
+    share = math.exp(log_share)
+    halves = work.vectors[:2]
+    spare = work.vectors[2]
+    sizes = work.weights[0, :2]
+    evidences = work.weights[1, :2]
+    trial = work.weights[2, :2]
 
     for side in range(2):
         copy(halves[side], state.stats[slots[side]])
-        sides[side], sizes[side], evidences[side] = side, 1, evidence(packed, 0, halves[side])
+        sides[side] = side
+        sizes[side] = 1
+        evidences[side] = evidence(packed, 0, halves[side])
     log_q = 0.0
     for m in range(2, count):
         stats, log_odds = state.stats[slots[m]], 0.0
         for side in range(2):
             trial[side] = joint_evidence(packed, 0, halves[side], stats, spare)
             log_odds += (2 * side - 1) * (trial[side] - evidences[side])
-        odds = (sizes[1] + share) / (sizes[0] + share) * fast_exp(min(max(log_odds, -30.0), 30.0))
-        side = sides[m] = int(
-            state.k[slots[m]] == away if merging else rng.random() * (1 + odds) < odds
-        )
+        odds = (sizes[1] + share) / (sizes[0] + share) * bounded_odds(log_odds)
+        second = state.k[slots[m]] == away if merging else rng.random() * (1 + odds) < odds
+        side = sides[m] = int(second)
         log_q += math.log((odds if side else 1.0) / (1 + odds))
         add(halves[side], stats, 1.0)
         sizes[side] += 1

@@ -11,26 +11,28 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from ._compiling import inline, routine
 from ._families import block_fill
-from ._full_covariance import FULL, write_products
-from ._numerics import add, below, copy, dot, inline, routine
+from ._filling import write_products
+from ._full_covariance import FULL
+from ._numerics import add, copy, dot
 from ._packing import Packed
-from ._state import State, Work
-from ._terms import DRAW, TYPICAL
+from ._state import State, Work, other_row
+from ._terms import DRAW, KEEP
 
 # %% ../nbs/23_holes.ipynb #5a5e1851
 @routine
 def observed_density(
     packed: Packed, h: int, atom: np.ndarray, row: np.ndarray, how: int, rng: Generator
 ) -> float:
-    """Refill `row`, the features of hole row `h`, and return the log density of its observed cells."""
+    """Refill `row`, the features of hole row `h`; return the log density of its observed cells."""
     log_q = 0.0
     for block in (0, 1 + packed.hole_rows[h, 1]):
         terms = packed.terms[packed.term_starts[block] : packed.term_starts[block + 1]]
         log_q += block_fill(terms, atom, row, packed.holes[h], how, rng, packed.scratch)
     return dot(row, atom) - log_q
 
-
+# %% ../nbs/23_holes.ipynb #64469068
 @inline
 def _both_atoms(state: State, work: Work, slot: int, atom: np.ndarray) -> None:
     copy(atom, work.psi[slot])
@@ -46,18 +48,16 @@ def move_holes(packed: Packed, state: State, work: Work, rng: Generator) -> None
         i, j = packed.hole_rows[h, 0], packed.hole_rows[h, 1]
         a = b = state.t[i]
         if state.stats[a, 0] > 1:
-            other = packed.starts[j] + below(packed.starts[j + 1] - packed.starts[j] - 1, rng)
-            b = state.t[other + (other >= i)]
+            b = state.t[other_row(packed, j, i, rng)]
         copy(old, packed.features[:, i])
         copy(new, old)
         _both_atoms(state, work, b, atom)
         ratio = observed_density(packed, h, atom, new, DRAW, rng)
         if a != b:
             _both_atoms(state, work, a, atom)
-            ratio -= observed_density(packed, h, atom, old, TYPICAL, rng)
-            ratio += math.log(
-                (1 + share / state.stats[b, 0]) / (1 + share / (state.stats[a, 0] - 1))
-            )
+            ratio -= observed_density(packed, h, atom, old, KEEP, rng)
+            there, here = state.stats[b, 0], state.stats[a, 0] - 1
+            ratio += math.log((1 + share / there) / (1 + share / here))
         if a == b or -rng.standard_exponential() < ratio:
             state.t[i] = b
             add(state.stats[a], old, -1.0)
@@ -79,7 +79,8 @@ def set_holes(packed: Packed, values: np.ndarray) -> None:
     rows, groups = packed.hole_rows[h].T
     packed.features[feature, rows] = values
     for m in np.flatnonzero(packed.terms["family"] == FULL.code):
-        term, block = packed.terms[m], np.searchsorted(packed.term_starts, m, side="right") - 1
+        term = packed.terms[m]
+        block = np.searchsorted(packed.term_starts, m, side="right") - 1
         column = feature - term["start"]
         own = (column >= 0) & (column < term["size"]) & ((block == 0) | (groups == block - 1))
         write_products(term, packed.features, column[own], rows[own])

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from ._compiling import routine
 from ._gaussian import SPHERICAL, log_shrinkage, write_column
-from ._numerics import LOG_2PI, routine
+from ._numerics import LOG_2PI
 from ._terms import count_feature
 
 # %% ../nbs/16b_known_variance.ipynb #ab35d08a

@@ -10,22 +10,16 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from ._checks import one_of, warn, whole
+from ._checks import one_of, whole
 from ._data import GroupedData
-from glocaldp._engines import (
-    Options,
-    check_size,
-    feature_count,
-    fit_by_sampling,
-    fit_variationally,
-    variational_draws,
-)
+from ._engines import VARIATIONAL_CAP, fit_by_sampling, fit_variationally
 from ._fit import Fit
-from ._packing import COVARIANCES, Layout
+from ._limits import feature_count
+from ._packing import COVARIANCES
 from ._posterior import Settings
 from ._prior import Prior
-from ._running import default_cap, fixed_length, until_converged
-from ._workers import check_client, core_count
+from ._running import Schedule, default_cap, fixed_length, until_converged
+from ._workers import Options, check_client, core_count
 
 # %% ../nbs/44_model.ipynb #09348a38
 def _refuse(reason: str, **arguments: Any) -> None:
@@ -33,6 +27,27 @@ def _refuse(reason: str, **arguments: Any) -> None:
         raise ValueError(f"{given[0]} has no meaning {reason}. Leave it out.")
 
 
+def _optional(name: str, value: int | None, default: int) -> int:
+    return default if value is None else whole(name, value)
+
+
+def _schedule(
+    data: GroupedData,
+    covariance: str,
+    iterations: int | None,
+    burn_in: int | None,
+    thin: int | None,
+    max_iterations: int | None,
+) -> Schedule:
+    """When a sampler stops, from the arguments of `fit`."""
+    if iterations is not None:
+        _refuse("when iterations is given", max_iterations=max_iterations)
+        return fixed_length(iterations, burn_in, thin)
+    _refuse("without iterations", burn_in=burn_in, thin=thin)
+    cap = default_cap(len(data), feature_count(data, covariance))
+    return until_converged(_optional("max_iterations", max_iterations, cap))
+
+# %% ../nbs/44_model.ipynb #d706ee89
 @dataclass(frozen=True)
 class GLocalDP:
     """The global-local Dirichlet process mixture.
@@ -40,7 +55,8 @@ class GLocalDP:
     Parameters
     ----------
     max_global, max_local
-        The most global clusters, and the most local clusters in one group. A fit warns if it needs more.
+        The most global clusters, and the most local clusters in one group. A fit warns if it
+        needs more.
     covariance
         "diag" gives each cluster one variance a column, "spherical" one for all its shared
         and one for all its local columns, and "full" a covariance matrix.
@@ -84,6 +100,8 @@ class GLocalDP:
 
         Parameters
         ----------
+        data
+            The table, from `GroupedData.from_frame`.
         method
             "auto" is the best exact sampler, "blocked" the paper's Algorithm 1, and "variational"
             a fast approximation for very large tables.
@@ -100,7 +118,7 @@ class GLocalDP:
         start
             "dispersed" (the default), or "variational" to start each chain from a variational fit.
         restarts
-            The number of variational fits to take the best of: by default 4, and 1 above 200,000 rows.
+            How many variational fits to take the best of: by default 4, and 1 above 200,000 rows.
         checkpoint
             A file in which the run is saved as it goes. Repeat the call to resume from it.
         cores, client
@@ -115,61 +133,28 @@ class GLocalDP:
         """
         if not isinstance(data, GroupedData):
             raise ValueError(
-                f"data must be a GroupedData, got {type(data).__name__}. Use GroupedData.from_frame."
+                f"data must be a GroupedData, got {type(data).__name__}. "
+                "Use GroupedData.from_frame."
             )
         one_of("method", method, ["auto", "blocked", "variational"])
         check_client(client)
         seed = None if seed is None else whole("seed", seed, least=0)
-        cap = None if max_iterations is None else whole("max_iterations", max_iterations)
-        settings = Settings(
-            int(self.max_global), int(self.max_local), self.covariance, self.prior or Prior()
-        )
-        options = Options(core_count(cores), client, progress, checkpoint)
+        slots = int(self.max_global), int(self.max_local)
+        settings = Settings(*slots, self.covariance, self.prior or Prior())
+        options = Options(core_count(cores), client, progress)
 
         if method == "variational":
             unused = {"iterations": iterations, "burn_in": burn_in, "thin": thin, "chains": chains}
             _refuse("for a variational fit", **unused, start=start, checkpoint=checkpoint)
-            runs = (
-                (4 if len(data) <= 200_000 else 1)
-                if restarts is None
-                else whole("restarts", restarts)
-            )
-            check_size(
-                data,
-                settings,
-                min(runs, options.cores),
-                variational_draws(len(data)),
-                variational=True,
-            )
+            restarts = _optional("restarts", restarts, 4 if len(data) <= 200_000 else 1)
+            cap = _optional("max_iterations", max_iterations, VARIATIONAL_CAP)
+            saved = fit_variationally(data, settings, restarts, cap, seed, options)
         else:
             _refuse("for a sampler", restarts=restarts)
-            runs = 4 if chains is None else whole("chains", chains)
+            chains = _optional("chains", chains, 4)
             start = one_of("start", start or "dispersed", ["dispersed", "variational"])
-            if iterations is None:
-                _refuse("without iterations", burn_in=burn_in, thin=thin)
-                schedule = until_converged(
-                    cap or default_cap(len(data), feature_count(data, self.covariance))
-                )
-            else:
-                _refuse("when iterations is given", max_iterations=cap)
-                schedule = fixed_length(iterations, burn_in, thin)
-            check_size(
-                data,
-                settings,
-                runs,
-                runs * max(len(schedule.kept(stop)) for stop in schedule.stops),
-            )
-            if len(data) > 100_000:
-                warn(
-                    f"Sampling {len(data):,} rows can take a long time. method='variational' takes seconds."
-                )
-
-        layout = Layout(data, settings.prior, self.covariance)
-        layout.review(data)
-        if method == "variational":
-            saved = fit_variationally(data, settings, layout, runs, cap or 500, seed, options)
-        else:
+            schedule = _schedule(data, self.covariance, iterations, burn_in, thin, max_iterations)
             saved = fit_by_sampling(
-                data, settings, layout, method, schedule, runs, str(start), seed, options
+                data, settings, method, schedule, chains, start, seed, options, checkpoint
             )
-        return Fit(saved, layout, cores)._warned()
+        return Fit(saved, cores)._warned()

@@ -12,6 +12,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'glocaldp/expression.py')},
             'glocaldp.finite_mixture': { 'glocaldp.finite_mixture.ClusterCounts': ( 'finite_mixture.html#clustercounts',
                                                                                     'glocaldp/finite_mixture.py'),
+                                         'glocaldp.finite_mixture._log_dirichlet': ( 'finite_mixture.html#_log_dirichlet',
+                                                                                     'glocaldp/finite_mixture.py'),
                                          'glocaldp.finite_mixture._occupancy': ( 'finite_mixture.html#_occupancy',
                                                                                  'glocaldp/finite_mixture.py'),
                                          'glocaldp.finite_mixture._rarely_reached': ( 'finite_mixture.html#_rarely_reached',

@@ -43,7 +43,7 @@ _KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[..., Any]]] = {
     "uuid": (uuid.UUID, lambda v: (str(v),), uuid.UUID),
 }
 
-
+# %% ../nbs/40_names_as_json.ipynb #e843b6ae
 def encode(value: Any) -> Any:
     """A name as JSON."""
     if isinstance(value, np.bool_ | np.integer | np.floating):
@@ -66,7 +66,7 @@ def decode(stored: Any) -> Any:
     ((tag, parts),) = stored.items()
     return _KINDS[tag][2](*map(decode, parts))
 
-# %% ../nbs/40_names_as_json.ipynb #e843b6ae
+# %% ../nbs/40_names_as_json.ipynb #c1bf4f59
 def encode_index(index: pd.Index) -> dict[str, Any]:
     """An index as JSON."""
     if isinstance(index, pd.MultiIndex):
@@ -85,7 +85,7 @@ def encode_index(index: pd.Index) -> dict[str, Any]:
         "dtype": str(index.dtype),
     }
 
-
+# %% ../nbs/40_names_as_json.ipynb #4c500b24
 def decode_index(stored: dict[str, Any]) -> pd.Index:
     """The index that `encode_index` was given."""
     if "levels" in stored:

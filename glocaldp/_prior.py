@@ -50,11 +50,11 @@ class Prior:
 
     def __post_init__(self) -> None:
         checked: dict[str, object] = {"mean": finite("mean", self.mean)}
-        optional = [
-            name for name in ("alpha", "gamma", "variance") if getattr(self, name) is not None
-        ]
-        for name in ["kappa", "shape", "scale", "dirichlet", *optional]:
+        for name in ("kappa", "shape", "scale", "dirichlet"):
             checked[name] = finite(name, getattr(self, name), above=0)
+        for name in ("alpha", "gamma", "variance"):
+            if getattr(self, name) is not None:
+                checked[name] = finite(name, getattr(self, name), above=0)
         try:
             shape, rate = self.concentration
         except (TypeError, ValueError):

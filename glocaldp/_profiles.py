@@ -6,15 +6,17 @@
 __all__ = ['summary', 'profiles']
 
 # %% ../nbs/35a_profiles.ipynb #bc8494cf
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ._data import Block
-from ._estimate import Estimate, cross_table
+from ._estimate import Estimate
+from ._least_squares import cross_table
 from ._packing import Piece
-from ._parameters import affordable, open_layout, parameters
+from ._parameters import affordable, parameters
 from ._posterior import Posterior
 
 # %% ../nbs/35a_profiles.ipynb #676477ec
@@ -27,9 +29,8 @@ def _averages(block: Block, clusters: np.ndarray) -> pd.DataFrame:
             common = grouped.agg(lambda codes: codes.mode().min())
             columns["most common", variable.name] = common.map(dict(enumerate(variable.levels)))
         elif variable.log:
-            columns["geometric mean", variable.name] = np.exp(
-                pd.Series(np.log(values)).groupby(clusters).mean()
-            )
+            logs = pd.Series(np.log(values)).groupby(clusters)
+            columns["geometric mean", variable.name] = np.exp(logs.mean())
         else:
             columns["mean", variable.name] = grouped.mean()
         if np.isnan(values).any():
@@ -37,93 +38,79 @@ def _averages(block: Block, clusters: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns | counts)
 
 
-def summary(
-    posterior: Posterior, labels: pd.DataFrame, estimate: Estimate, level: str
-) -> pd.DataFrame:
+def summary(posterior: Posterior, estimate: Estimate, level: str) -> pd.DataFrame:
     """One line for each cluster of `level`."""
     data = posterior.data
     if level == "global":
-        codes = labels.global_cluster.to_numpy() - 1
+        codes = posterior.unpack(estimate.global_codes)
         counts = cross_table(codes, data._codes, (codes.max() + 1, len(data._groups)))
-        columns = {("rows", ""): counts.sum(axis=1)} | {
-            ("rows in", g): n for g, n in zip(data._groups, counts.T, strict=True)
-        }
-        table = pd.concat([pd.DataFrame(columns), _averages(data._blocks[0], codes)], axis=1)
-        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="global_cluster"))
-    pieces = []
+        sizes = {("rows", ""): counts.sum(axis=1)}
+        sizes |= {("rows in", g): n for g, n in zip(data._groups, counts.T, strict=True)}
+        table = pd.concat([pd.DataFrame(sizes), _averages(data._blocks[0], codes)], axis=1)
+        return table.set_axis(estimate.global_names)
+    tables = []
     for block, span, names in zip(data._blocks[1:], posterior.spans, estimate.names, strict=True):
         codes = estimate.local_codes[span]
-        sizes = pd.DataFrame({("rows", ""): np.bincount(codes)})
-        pieces.append(
-            (sizes.join(_averages(block, codes)) if block.variables else sizes).set_axis(names)
-        )
-    return pd.concat(
-        pieces, keys=pd.Index(data.groups, tupleize_cols=False), names=["group", "local_cluster"]
-    )
+        table = pd.DataFrame({("rows", ""): np.bincount(codes)})
+        if block.variables:
+            table = table.join(_averages(block, codes))
+        tables.append(table.set_axis(names))
+    groups = pd.Index(data.groups, tupleize_cols=False)
+    return pd.concat(tables, keys=groups, names=["group", "local_cluster"])
 
-# %% ../nbs/35a_profiles.ipynb #05b12a9f
+# %% ../nbs/35a_profiles.ipynb #afb63079
 def _in_user_units(
     block: Block, piece: Piece, atoms: np.ndarray
-) -> list[tuple[Any, Any, np.ndarray]]:
-    """For each variable or level of `piece`: its name, the level if any, and its mean under each atom."""
+) -> Iterator[tuple[Any, Any, np.ndarray]]:
+    """For each variable or level: its name, the level if any, and its mean under each atom."""
+    variables = [block.variables[c] for c in piece.columns]
     with np.errstate(all="ignore"):  # a cluster with no observed cell has only the prior's mean
         means = piece.family.means(piece.term, atoms).T
-        if levels := block.variables[piece.columns[0]].levels:
-            name = block.variables[piece.columns[0]].name
-            return [(name, level, p) for level, p in zip(levels, means, strict=True)]
-        variables = [block.variables[c] for c in piece.columns]
-        values = [
-            scale.centre + scale.spread * z for scale, z in zip(piece.scales, means, strict=True)
-        ]
-        return [
-            (v.name, None, np.exp(x) if v.log else x)
-            for v, x in zip(variables, values, strict=True)
-        ]
+        for c, scale in enumerate(piece.scales):
+            x = scale.centre + scale.spread * means[c]
+            means[c] = np.exp(x) if variables[c].log else x
+    if levels := variables[0].levels:
+        return ((variables[0].name, level, p) for level, p in zip(levels, means, strict=True))
+    return ((variable.name, None, x) for variable, x in zip(variables, means, strict=True))
 
-
+# %% ../nbs/35a_profiles.ipynb #ed4192d4
 def _main_slots(drawn: np.ndarray, reported: np.ndarray) -> np.ndarray:
     """For each reported cluster, the slot that holds most of its rows."""
     return cross_table(reported, drawn, (reported.max() + 1, int(drawn.max()) + 1)).argmax(axis=1)
 
 
+def _cluster_atoms(
+    posterior: Posterior, estimate: Estimate, blocks: list[int]
+) -> dict[int, np.ndarray]:
+    """For each of `blocks`, the atoms that stand for its clusters: (clusters, draws, features)."""
+    which = affordable(posterior)
+    atoms: dict[int, list[np.ndarray]] = {b: [] for b in blocks}
+    for m, drawn in zip(which, parameters(posterior, which), strict=True):
+        for b in blocks:
+            if b == 0:
+                slots = _main_slots(posterior.global_draw(m), estimate.global_codes)
+                atoms[b].append(drawn.phi[slots])
+            else:
+                span = posterior.spans[b - 1]
+                slots = _main_slots(posterior.draws.t[m, span], estimate.local_codes[span])
+                atoms[b].append(drawn.psi[b - 1, slots])
+    return {b: np.stack(draws, axis=1) for b, draws in atoms.items()}
+
+# %% ../nbs/35a_profiles.ipynb #0de3bcf3
 def profiles(
     posterior: Posterior, estimate: Estimate, level: str, probability: float
 ) -> pd.DataFrame:
     """Posterior medians and intervals: of shared variables by global cluster, or local by local."""
-    layout, which, data = open_layout(posterior), affordable(posterior), posterior.data
+    layout, data = posterior.open_layout, posterior.data
     blocks = [0] if level == "global" else (1 + np.flatnonzero(layout.has_local)).tolist()
-    atoms: dict[int, list[np.ndarray]] = {b: [] for b in blocks}
-    for m, drawn in zip(which, parameters(posterior, layout, which), strict=True):
-        for b in blocks:
-            if b == 0:
-                atoms[b].append(
-                    drawn.phi[
-                        _main_slots(posterior.global_labels(m[None])[0], estimate.global_codes)
-                    ]
-                )
-            else:
-                span = posterior.spans[b - 1]
-                atoms[b].append(
-                    drawn.psi[
-                        b - 1, _main_slots(posterior.draws.t[m, span], estimate.local_codes[span])
-                    ]
-                )
-
     lines, quantiles = [], [0.5, (1 - probability) / 2, (1 + probability) / 2]
-    for b in blocks:
-        for code, own in enumerate(np.stack(atoms[b], axis=1)):
+    for b, clusters in _cluster_atoms(posterior, estimate, blocks).items():
+        for code, atoms in enumerate(clusters):
             cluster = (data._groups[b - 1], estimate.names[b - 1][code]) if b else (code + 1,)
             for piece in layout.pieces[b]:
-                for name, category, means in _in_user_units(data._blocks[b], piece, own):
-                    lines.append(
-                        (
-                            *cluster,
-                            name,
-                            category,
-                            *np.nanquantile(means, quantiles, method="nearest"),
-                        )
-                    )
+                for name, category, means in _in_user_units(data._blocks[b], piece, atoms):
+                    interval = np.nanquantile(means, quantiles, method="nearest")
+                    lines.append((*cluster, name, category, *interval))
     keys = ["global_cluster"] if level == "global" else ["group", "local_cluster"]
-    return pd.DataFrame(
-        lines, columns=[*keys, "variable", "category", "estimate", "lower", "upper"]
-    )
+    columns = [*keys, "variable", "category", "estimate", "lower", "upper"]
+    return pd.DataFrame(lines, columns=columns)

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from ._numerics import LANES, add, copy, fast_exp, fill, inline, kernel, routine, splice
+from ._compiling import inline, kernel, routine, splice
+from ._numerics import LANES, add, copy, fast_exp, fill
 from ._packing import Packed
 from ._state import TILE, State, Work, tally
 
@@ -33,7 +34,7 @@ def make_offer(
 def score_tile(
     features: np.ndarray, low: int, lanes: int, offers: np.ndarray, width: int, tile: np.ndarray
 ) -> None:
-    """Put each offer's log weights for the rows from `low` in a line of `tile`, and their maximum in the last."""
+    """Give each offer a line of `tile` for its log weights; their maximum goes in the last."""
     top = tile[-1]
     fill(top[:lanes], -math.inf)
     for m in range(len(offers)):
@@ -41,7 +42,10 @@ def score_tile(
         for i in range(lanes):
             line[i] = constant
         for f in range(1, width - 3, 4):  # four features a pass saves loads and stores
-            a, b, c, d = offers[m, f], offers[m, f + 1], offers[m, f + 2], offers[m, f + 3]
+            a = offers[m, f]
+            b = offers[m, f + 1]
+            c = offers[m, f + 2]
+            d = offers[m, f + 3]
             w, x = features[f, low:], features[f + 1, low:]
             y, z = features[f + 2, low:], features[f + 3, low:]
             for i in range(lanes):
@@ -77,7 +81,7 @@ def _draw_tile(tile: np.ndarray, lines: int, lanes: int, uniforms: np.ndarray) -
 def assign_rows(
     packed: Packed, t: np.ndarray, work: Work, first: int, last: int, tile: np.ndarray
 ) -> None:
-    """Draw the slot of every row in parts `first` to `last` from (1), and add up their statistics."""
+    """Draw the slot of every row in parts `first` to `last` from (1), and add the rows up."""
     for part in range(first, last):
         j, stats = packed.parts[part, 0], work.part_stats[part]
         slots, lines = work.offered[j], work.offered[j, packed.T]
@@ -95,7 +99,7 @@ def assign_rows(
                     labels[i] = slots[np.uint32(tile[-1, i])]
             tally(packed, t, j, low, high, stats)
 
-
+# %% ../nbs/21_rows.ipynb #f1380595
 @routine
 def gather(packed: Packed, state: State, work: Work) -> None:
     """Add the parts' statistics together, always in the same order."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ._prior import Prior
 
-# %% ../nbs/14_scaling.ipynb #a013782f
+# %% ../nbs/14_scaling.ipynb #5008cb6d
 def centre_and_spread(values: np.ndarray) -> tuple[float, float]:
     """Mean and standard deviation of the values that are not wild."""
     low = np.quantile(values, 0.05, method="higher")
@@ -22,7 +22,7 @@ def centre_and_spread(values: np.ndarray) -> tuple[float, float]:
     unit = np.ptp(values)  # divided out so that squares neither overflow nor vanish
     return float(values.mean()), float(((values - values[0]) / unit).std() * unit)
 
-# %% ../nbs/14_scaling.ipynb #0558c052
+# %% ../nbs/14_scaling.ipynb #fb06a7bf
 class Scale(NamedTuple):
     """How one measurement is turned into the numbers that the model sees."""
 
@@ -39,7 +39,7 @@ class Scale(NamedTuple):
             blur = np.where(self.tied[at] == values, self.blur[at], 0.0)
         return (values - self.centre) / self.spread, blur
 
-# %% ../nbs/14_scaling.ipynb #ea2e50fb
+# %% ../nbs/14_scaling.ipynb #fe714073
 def fit_scale(values: np.ndarray, prior: Prior) -> Scale | None:
     """The scale of a column under `prior`, or None if the column is constant."""
     if not prior.standardize:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._least_squares import Sample, distances
-from ._numerics import kernel
+from ._compiling import kernel, splice
+from ._least_squares import Sample, cross_table, distances
 
 # %% ../nbs/31a_search.ipynb #48aad432
 class _Tables(NamedTuple):
@@ -19,9 +19,26 @@ class _Tables(NamedTuple):
     cells: np.ndarray  # (draws, their clusters, our clusters)
     sizes: np.ndarray  # (our clusters,)
     parents: np.ndarray  # (our clusters,) the parent of each one's rows
-    costs: np.ndarray  # (2, our clusters) scratch
+    scratch: np.ndarray  # (2, our clusters) scratch
 
 # %% ../nbs/31a_search.ipynb #15bed4c9
+@splice
+def _best_cluster(ours: _Tables, old: int, parent: int, most: int) -> int:
+    """The cluster with the least rise among those that the limits allow; `old` wins a tie."""
+    rises, meetings, sizes = ours.scratch[0], ours.scratch[1], ours.sizes
+    in_use, closest, best = 0, -1.0, old
+    for a in range(len(sizes)):
+        in_use += sizes[a] > 0
+        meetings[a] = meetings[a] / sizes[a] if sizes[a] and ours.parents[a] == parent else -1.0
+        closest = max(closest, meetings[a])
+    may_open = old < 0 and (in_use < most or closest < 0)
+    for a in range(len(sizes)):
+        allowed = meetings[a] >= max(closest / 2, 0.0) if sizes[a] else may_open
+        if allowed and (best < 0 or rises[a] < rises[best] - 1e-10 * abs(rises[best])):
+            best = a
+    return best
+
+# %% ../nbs/31a_search.ipynb #dc96bf94
 @kernel
 def _place_rows(
     rows: np.ndarray,
@@ -33,52 +50,35 @@ def _place_rows(
     ours: _Tables,
 ) -> int:
     """Move each of `rows` to its best cluster by (1), and return how many moved."""
-    labels, cells, sizes, costs, meetings, moved = (
-        ours.labels,
-        ours.cells,
-        ours.sizes,
-        ours.costs[0],
-        ours.costs[1],
-        0,
-    )
+    cells, sizes, moved = ours.cells, ours.sizes, 0
+    rises, meetings = ours.scratch[0], ours.scratch[1]
     for i in rows:
-        old = best = labels[i]
+        old = ours.labels[i]
         if old >= 0:
             sizes[old] -= 1
             for m in range(len(weights)):
                 cells[m, theirs[i, m], old] -= 1
         for a in range(len(sizes)):
-            costs[a], meetings[a] = step[sizes[a]], 0.0
+            rises[a], meetings[a] = step[sizes[a]], 0.0
         for m in range(len(weights)):
             line, weight = cells[m, theirs[i, m]], 2 * weights[m]
             for a in range(len(sizes)):
-                costs[a] -= weight * step[np.uint32(line[a])]
+                rises[a] -= weight * step[np.uint32(line[a])]
                 meetings[a] += weight * line[a]
-        in_use, closest = 0, -1.0
-        for a in range(len(sizes)):
-            in_use += sizes[a] > 0
-            meetings[a] = (
-                meetings[a] / sizes[a] if sizes[a] and ours.parents[a] == parents[i] else -1.0
-            )
-            closest = max(closest, meetings[a])
-        for a in range(len(sizes)):
-            opens = old < 0 and (in_use < most or closest < 0)
-            allowed = meetings[a] >= max(closest / 2, 0.0) if sizes[a] else opens
-            if allowed and (best < 0 or costs[a] < costs[best] - 1e-10 * abs(costs[best])):
-                best = a
-        labels[i], ours.parents[best] = best, parents[i]
+        best = _best_cluster(ours, old, parents[i], most)
+        ours.labels[i], ours.parents[best] = best, parents[i]
         sizes[best] += 1
         for m in range(len(weights)):
             cells[m, theirs[i, m], best] += 1
         moved += best != old
     return moved
 
-# %% ../nbs/31a_search.ipynb #dc96bf94
-def _merge_best_pair(ours: _Tables, weights: np.ndarray, f: np.ndarray) -> bool:
+# %% ../nbs/31a_search.ipynb #ad333339
+def _merge_best_pair(ours: _Tables, weights: np.ndarray, cost: np.ndarray) -> bool:
     """Merge the two clusters whose union lowers the loss most, if any does."""
 
     def rise(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return f[a + b] - f[a] - f[b]
+        return cost[a + b] - cost[a] - cost[b]
 
     used = np.flatnonzero(ours.sizes)
     changes = {
@@ -97,7 +97,7 @@ def _merge_best_pair(ours: _Tables, weights: np.ndarray, f: np.ndarray) -> bool:
         counts[..., b] = 0
     return True
 
-# %% ../nbs/31a_search.ipynb #ad333339
+# %% ../nbs/31a_search.ipynb #5f842e7d
 def _weakest(ours: _Tables, weights: np.ndarray) -> int | None:
     """The cluster to dissolve, if there is one that is not alone under its parent."""
     core = ours.cells * (ours.cells.argmax(axis=2)[..., None] == np.arange(len(ours.sizes)))
@@ -106,68 +106,53 @@ def _weakest(ours: _Tables, weights: np.ndarray) -> int | None:
     support[~used | ((ours.parents[:, None] == ours.parents[used]).sum(axis=1) < 2)] = 1
     return int(support.argmin()) if support.min() < 0.25 else None
 
-# %% ../nbs/31a_search.ipynb #5f842e7d
+# %% ../nbs/31a_search.ipynb #846fbba8
 def _tables_of(labels: np.ndarray, parents: np.ndarray, sample: Sample, room: int) -> _Tables:
-    placed, cells = (
-        np.flatnonzero(labels >= 0),
-        np.zeros((len(sample.labels), sample.clusters.max(), room), np.int32),
-    )
-    own = labels[placed]
-    for table, theirs in zip(cells, sample.labels, strict=True):
-        table.flat = np.bincount(theirs[placed].astype(int) * room + own, minlength=table.size)
-    ours = _Tables(
-        labels.astype(int),
-        cells,
-        np.bincount(own, minlength=room),
-        np.zeros(room, int),
-        np.zeros((2, room)),
-    )
-    ours.parents[own] = parents[placed]
-    return ours
+    placed = np.flatnonzero(labels >= 0)
+    own, shape = labels[placed], (sample.clusters.max(), room)
+    cells = np.array([cross_table(z[placed], own, shape) for z in sample.labels], np.int32)
+    homes = np.zeros(room, int)
+    homes[own] = parents[placed]
+    sizes = np.bincount(own, minlength=room)
+    return _Tables(labels.astype(int), cells, sizes, homes, np.zeros((2, room)))
 
-# %% ../nbs/31a_search.ipynb #67f4c2f9
+# %% ../nbs/31a_search.ipynb #ef74ff5a
 def search(
     best: np.ndarray,
     start: np.ndarray,
     sample: Sample,
-    f: np.ndarray,
+    cost: np.ndarray,
     parents: np.ndarray,
     restarts: int,
 ) -> np.ndarray:
-    """Improve on the `best` draw. `start` is that draw, with -1 for rows whose parent does not suit their cluster."""
+    """Improve on the `best` draw, from `start`: that draw with -1 where a parent does not suit."""
     count, rows = sample.labels.shape
     most = int(best.max()) + 1
     room = most + len(np.unique(parents)) - 1
-    theirs, step, burst = (
-        np.ascontiguousarray(sample.labels.T),
-        np.diff(f),
-        1 + 10**8 // (count * room),
-    )
+    theirs = np.ascontiguousarray(sample.labels.T)
+    step = np.diff(cost)
+    burst = 1 + 10**8 // (count * room)
 
     def loss(labels: np.ndarray) -> float:
-        return float(sample.weights @ distances(labels, sample, f))
+        return float(sample.weights @ distances(labels, sample, cost))
 
     def descend(labels: np.ndarray, order: np.ndarray, most: int) -> _Tables:
-        ours, bursts = (
-            _tables_of(labels, parents, sample, room),
-            np.split(order, range(burst, rows, burst)),
-        )
+        ours = _tables_of(labels, parents, sample, room)
+        bursts = np.split(order, range(burst, rows, burst))
         for _ in range(50):
             moved = sum(
                 _place_rows(some, parents, most, theirs, sample.weights, step, ours)
                 for some in bursts
             )
-            if moved <= rows // 10_000 and not _merge_best_pair(ours, sample.weights, f):
+            if moved <= rows // 10_000 and not _merge_best_pair(ours, sample.weights, cost):
                 break
         return ours
 
-    rng, ours = np.random.default_rng(0), descend(start, np.arange(rows), most)
+    rng = np.random.default_rng(0)
+    ours = descend(start, np.arange(rows), most)
     for _ in range(restarts):
-        ours = min(
-            ours,
-            descend(np.full(rows, -1), rng.permutation(rows), most),
-            key=lambda found: loss(found.labels),
-        )
+        fresh = descend(np.full(rows, -1), rng.permutation(rows), most)
+        ours = min(ours, fresh, key=lambda found: loss(found.labels))
     while (weak := _weakest(ours, sample.weights)) is not None:
         without = descend(np.where(ours.labels == weak, -1, ours.labels), np.arange(rows), 0)
         if loss(without.labels) > max(loss(best), loss(ours.labels)):

@@ -33,9 +33,17 @@ def _draw_labels(
 
 # %% ../nbs/12_simulate.ipynb #64e0a372
 class Simulated(NamedTuple):
-    """A simulated table and the same rows ready to fit."""
+    """What `simulate` returns.
 
-    frame: pd.DataFrame  # group, the variables, true_global and true_local
+    Attributes
+    ----------
+    frame
+        The table: group, the variables, true_global and true_local.
+    data
+        The same rows, ready to fit.
+    """
+
+    frame: pd.DataFrame
     data: GroupedData
 
 # %% ../nbs/12_simulate.ipynb #6a874d5b
@@ -63,19 +71,24 @@ def simulate(
     """
     if not 0 < len(sizes) == len(local_columns) == len(local_clusters):
         raise ValueError("sizes, local_columns and local_clusters need one number a group each.")
-    rng = generator(seed)
-    gamma, alpha = rng.gamma(25, size=2)
+    sizes = [whole("sizes", n) for n in sizes]
+    widths = [whole("local_columns", count, least=0) for count in local_columns]
     slots = [whole("local_clusters", count) for count in local_clusters]
-    k = _draw_labels(whole("global_clusters", global_clusters), gamma, sum(slots), rng)
-    t = [_draw_labels(T, alpha, whole("sizes", n), rng) for T, n in zip(slots, sizes, strict=True)]
+    whole("shared_columns", shared_columns)
+    whole("global_clusters", global_clusters)
+    finite("lambda_global", lambda_global, above=0)
+    finite("lambda_local", lambda_local, above=0)
+    rng = generator(seed)
+
+    gamma, alpha = rng.gamma(25, size=2)
+    k = _draw_labels(global_clusters, gamma, sum(slots), rng)
+    t = [_draw_labels(T, alpha, n, rng) for T, n in zip(slots, sizes, strict=True)]
     z = np.concatenate([k[sum(slots[:j]) + t_j] for j, t_j in enumerate(t)])
 
-    lam = finite("lambda_global", lambda_global, above=0)
-    x = _draw_rows(z, global_clusters, whole("shared_columns", shared_columns), lam, rng)
-    lam = finite("lambda_local", lambda_local, above=0)
+    x = _draw_rows(z, global_clusters, shared_columns, lambda_global, rng)
     names = [f"g{j + 1}" for j in range(len(sizes))]
     y = {
-        name: _draw_rows(t[j], slots[j], whole("local_columns", local_columns[j], 0), lam, rng)
+        name: _draw_rows(t[j], slots[j], widths[j], lambda_local, rng)
         for j, name in enumerate(names)
     }
     data = GroupedData.from_arrays(dict(zip(names, np.split(x, np.cumsum(sizes)), strict=False)), y)

@@ -24,23 +24,27 @@ def _sizes(sizes: Iterable[int]) -> list[int]:
         )
     return [whole(f"sizes[{j}]", n) for j, n in enumerate(listed)]
 
-# %% ../nbs/02_finite_mixture.ipynb #6e84e3e2
+# %% ../nbs/02_finite_mixture.ipynb #23f6973e
+def _log_dirichlet(shapes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    "The logs of Dirichlet weights along the last axis; minus infinity for a shape of zero."
+    with np.errstate(divide="ignore", over="ignore"):
+        logs = np.log(rng.standard_gamma(shapes + 1))
+        logs -= rng.standard_exponential(shapes.shape) / shapes
+    return logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True)
+
+
 def dirichlet_log_weights(
     concentration: float, slots: int, *, seed: int | np.random.Generator | None = None
 ) -> np.ndarray:
     """Draw the logarithms of `slots` weights from Dir(concentration / slots, ...).
 
-    No weight is floored. An entry is `-inf` only if the logarithm itself overflows.
+    They are exact also where the weights themselves would round to zero, down to a
+    `concentration / slots` of 1e-300. Anything smaller is taken as that.
     """
-    concentration, slots = finite("concentration", concentration, above=0), whole("slots", slots)
-    rng = generator(seed)
-    e = rng.exponential(size=slots)
-    with np.errstate(over="ignore"):
-        logs = np.log(rng.gamma(concentration / slots + 1, size=slots))
-        logs -= (e - e.min()) * slots / concentration
-    return logs - np.logaddexp.reduce(logs)
+    shape = finite("concentration", concentration, above=0) / whole("slots", slots)
+    return _log_dirichlet(np.full(slots, max(shape, 1e-300)), generator(seed))
 
-# %% ../nbs/02_finite_mixture.ipynb #c28a7a01
+# %% ../nbs/02_finite_mixture.ipynb #542ebf16
 def _occupancy(draws: int, concentration: float, slots: float) -> Iterator[np.ndarray]:
     "The distribution of the number of occupied slots after 0, 1, ..., `draws` draws."
     pmf = np.ones(1)
@@ -54,11 +58,11 @@ def _occupancy(draws: int, concentration: float, slots: float) -> Iterator[np.nd
             pmf = pmf[:-1]
         yield pmf
 
-# %% ../nbs/02_finite_mixture.ipynb #a944ec40
+# %% ../nbs/02_finite_mixture.ipynb #83346292
 class ClusterCounts(NamedTuple):
     """Distributions of the numbers of occupied clusters.
 
-    Entry `m` of an array is the probability of `m` clusters. Counts past its end
+    Entry `K` of an array is the probability of `K` clusters. Counts past its end
     are impossible, or too improbable for a float.
 
     Attributes
@@ -72,7 +76,7 @@ class ClusterCounts(NamedTuple):
     n_global: np.ndarray
     n_local: list[np.ndarray]
 
-# %% ../nbs/02_finite_mixture.ipynb #9adfd6f0
+# %% ../nbs/02_finite_mixture.ipynb #a944ec40
 def prior_cluster_counts(
     sizes: Iterable[int],
     alpha: float,
@@ -86,7 +90,8 @@ def prior_cluster_counts(
     A truncation level of None means that level is infinite.
     """
     sizes = _sizes(sizes)
-    alpha, gamma = finite("alpha", alpha, above=0), finite("gamma", gamma, above=0)
+    alpha = finite("alpha", alpha, above=0)
+    gamma = finite("gamma", gamma, above=0)
     L = np.inf if max_global is None else whole("max_global", max_global)
     T = np.inf if max_local is None else whole("max_local", max_local)
 
@@ -100,7 +105,7 @@ def prior_cluster_counts(
         n_global[: len(pmf)] += weight * pmf
     return ClusterCounts(np.trim_zeros(n_global, "b"), [by_size[n].copy() for n in sizes])
 
-# %% ../nbs/02_finite_mixture.ipynb #e8663b37
+# %% ../nbs/02_finite_mixture.ipynb #bb07d870
 def _rarely_reached(pmfs: list[np.ndarray], risk: float) -> int:
     "The least level for which the counts' chances of reaching it add up to at most `risk`."
     reach = np.zeros(max(map(len, pmfs)) + 1)

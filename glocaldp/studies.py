@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._checks import whole
+from ._checks import listing, whole
+from ._diagnostics import adjusted_rand
 from ._style import new_axes, plain
 from ._workers import core_count, in_parallel
 
@@ -32,13 +33,11 @@ def replicate(
     """Run `experiment(seed)` for many seeds, in separate processes or on a Dask `client`.
 
     The experiment returns one line of results as a dict, or several as a list of dicts. The table
-    has those lines, with `replicate` and `seed` columns. A longer study begins with a shorter one's seeds.
+    has those lines, with `replicate` and `seed` columns. A longer study begins with a shorter
+    one's seeds.
     """
-    seeds = (
-        np.random.SeedSequence(whole("seed", seed, least=0))
-        .generate_state(whole("replicates", replicates))
-        .tolist()
-    )
+    source = np.random.SeedSequence(whole("seed", seed, least=0))
+    seeds = source.generate_state(whole("replicates", replicates)).tolist()
     results = in_parallel(experiment, seeds, core_count(cores), client, prefer="processes")
     return pd.DataFrame(
         {"replicate": m, "seed": seeds[m], **line}
@@ -52,19 +51,28 @@ def adjusted_rand_index(first: ArrayLike, second: ArrayLike) -> float:
     a, b = (pd.factorize(np.asarray(labels))[0] for labels in (first, second))
     if len(a) != len(b) or not len(a) or min(a.min(), b.min()) < 0:
         raise ValueError(
-            f"Pass two labellings of the same rows with none missing; got {len(a)} and {len(b)} labels."
+            "Pass two labellings of the same rows with none missing; "
+            f"got {len(a)} and {len(b)} labels."
         )
 
     def pairs(codes: np.ndarray) -> float:
         sizes = np.unique(codes, return_counts=True)[1]
         return float(sizes @ (sizes - 1) / 2)
 
-    chance, most = pairs(a) * pairs(b) / max(1.0, pairs(0 * a)), (pairs(a) + pairs(b)) / 2
-    return 1.0 if most == chance else (pairs(a * len(a) + b) - chance) / (most - chance)
+    return float(adjusted_rand(pairs(a), pairs(b), pairs(a * len(a) + b), pairs(0 * a)))
 
 
 def score(labels: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
-    """`ari_global` and `ari_local` of `fit.labels()` against the `true_global` and `true_local` of the same rows."""
+    """The `ari_global` and `ari_local` of `labels`, as given by `Fit.labels`.
+
+    `truth` has the same rows, with the columns `true_global` and `true_local`.
+    """
+    for name, frame, needed in [
+        ("labels", labels, ["group", "global_cluster", "local_cluster"]),
+        ("truth", truth, ["true_global", "true_local"]),
+    ]:
+        if lacking := [column for column in needed if column not in frame]:
+            raise ValueError(f"{name} has no column {lacking[0]!r}. It needs {listing(needed)}.")
     if not labels.index.equals(truth.index):
         raise ValueError("labels and truth must have the same index, in the same order.")
     groups = labels.groupby("group", observed=True, sort=False).indices.values()

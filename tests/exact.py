@@ -25,7 +25,8 @@ def partitions(n, most):
 def _one_variance(columns, prior, blur=0.0):
     """Columns that share a variance are jointly Student-t, or Gaussian if it is known."""
     columns = [column[~np.isnan(column)] - prior.mean for column in columns]
-    x, which = np.concatenate(columns), np.repeat(range(len(columns)), list(map(len, columns)))
+    x = np.concatenate(columns)
+    which = np.repeat(range(len(columns)), list(map(len, columns)))
     if not len(x):
         return 0.0
     shape = np.eye(len(x)) + (which[:, None] == which) / prior.kappa
@@ -39,7 +40,9 @@ def _one_variance(columns, prior, blur=0.0):
 def _complete_rows(x, prior):
     """Under a full covariance, each row given those before it is Student-t."""
     p, total = x.shape[1], 0.0
-    mean, kappa, df = np.full(p, prior.mean), prior.kappa, 2 * prior.shape
+    mean = np.full(p, prior.mean)
+    kappa = prior.kappa
+    df = 2 * prior.shape
     scatter = 2 * prior.scale * np.eye(p)
     for row in x:
         total += stats.multivariate_t(mean, scatter * (kappa + 1) / (kappa * df), df).logpdf(row)
@@ -60,7 +63,8 @@ def _full(x, prior):
 
 
 def _category(column, levels, prior):
-    counts, total = dict.fromkeys(levels, prior.dirichlet), 0.0
+    counts = dict.fromkeys(levels, prior.dirichlet)
+    total = 0.0
     for level in column.dropna():
         total += math.log(counts[level] / sum(counts.values()))
         counts[level] += 1
@@ -73,7 +77,8 @@ def evidence_of(table, model, blur):
 
     @cache
     def evidence(rows):
-        x, own = numbers.to_numpy()[list(rows)], blur[numbers.columns].to_numpy()[list(rows)]
+        x = numbers.to_numpy()[list(rows)]
+        own = blur[numbers.columns].to_numpy()[list(rows)]
         total = sum(
             _category(table[name].iloc[list(rows)], table[name].dropna().unique(), model.prior)
             for name in table.columns.difference(numbers.columns)
@@ -114,7 +119,7 @@ def _sizes(labels):
 
 
 def statistics(local, shared, log_alpha, log_gamma):
-    """What is compared, for clusterings given as (draws, rows) labels that are unique across groups."""
+    """What is compared, from (draws, rows) labels that are unique across groups."""
     first, second = np.triu_indices(local.shape[1], 1)
     columns = {"log_alpha": log_alpha, "log_gamma": log_gamma}
     for name, labels in {"local": local, "global": shared}.items():
@@ -148,7 +153,8 @@ class Exact:
                 gamma = concentration(links, model.max_global, prior.concentration, prior.gamma)
                 logs.append(alpha[0] + gamma[0] + own + sum(map(shared_evidence, _blocks(k[t]))))
                 self.states.append((t, k, alpha[1:], gamma[1:]))
-        self.log_evidence, self.probabilities = special.logsumexp(logs), special.softmax(logs)
+        self.log_evidence = special.logsumexp(logs)
+        self.probabilities = special.softmax(logs)
         self.local = np.array([t for t, *_ in self.states])
         self.shared = np.array([k[t] for t, k, *_ in self.states])
 

@@ -15,7 +15,7 @@ from scipy import stats
 from glocaldp import GLocalDP, GroupedData, Prior
 from glocaldp._draws import new_record, note
 from glocaldp._state import new_state, new_work
-from glocaldp._sweep import CLOSE, OPEN, ROWS, Plan, run
+from glocaldp._sweep import WHOLE, Plan, run_sweeps
 
 pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.TruncationWarning")
 
@@ -54,14 +54,19 @@ def exact_starts(case):
 @pytest.mark.parametrize("case", ["diag", "categorical"])
 def test_each_move_alone_keeps_the_exact_posterior(case, move):
     """A move alone cannot reach every clustering, so it starts from independent exact draws."""
-    packed, rng, starts = packed_of(case), np.random.default_rng(1), exact_starts(case)
-    work, record, due = new_work(packed), new_record(packed, 1), np.empty(0, int)
+    packed = packed_of(case)
+    rng = np.random.default_rng(1)
+    starts = exact_starts(case)
+    work = new_work(packed)
+    record = new_record(packed, 1)
+    due = np.empty(0, int)
     ends = [start._make(map(copy.copy, start)) for start in starts]
     for state in ends:
-        run(packed, state, work, PLANS[move], rng, OPEN | ROWS | CLOSE, 25, due, record)
+        run_sweeps(packed, state, work, PLANS[move], rng, WHOLE, 25, due, record)
 
     def measure(states):
-        t, shared = np.array([s.t for s in states]), np.array([s.k[s.t] for s in states])
+        t = np.array([s.t for s in states])
+        shared = np.array([s.k[s.t] for s in states])
         return statistics(t, shared, *np.transpose([s.log_concentration for s in states]))
 
     before, after = measure(starts), measure(ends)
@@ -75,8 +80,11 @@ def test_each_move_alone_keeps_the_exact_posterior(case, move):
 
 @pytest.mark.parametrize("case", [case for case in CASES if case != "full"])
 def test_the_log_posterior_is_the_enumerated_one(case):
-    exact, packed, rng = exact_of(case), packed_of(case), np.random.default_rng(0)
-    record, step = new_record(packed, 1), 0.01 ** sum(packed.learn)
+    exact = exact_of(case)
+    packed = packed_of(case)
+    rng = np.random.default_rng(0)
+    record = new_record(packed, 1)
+    step = 0.01 ** sum(packed.learn)
     for _ in range(20):
         t, k, logs = exact.draw(rng)
         note(packed, new_state(packed, t, k, logs), record, 0)
@@ -99,7 +107,8 @@ def test_the_variational_bound_rises_and_stays_below_the_evidence(case):
 def test_with_one_cluster_the_bound_is_the_evidence(case):
     shared, local, model = CASES[case]
     shared, local = (["x1"], {}) if case == "full" else (shared, local)  # holes leave a gap
-    frame, model = data_of(case).to_frame(), replace(model, max_global=1, max_local=1)
+    frame = data_of(case).to_frame()
+    model = replace(model, max_global=1, max_local=1)
     data = GroupedData.from_frame(frame, "group", shared, local)
     fit = model.fit(data, method="variational", seed=0, progress=False)
     assert fit.bound.iloc[-1] == pytest.approx(Exact(frame, shared, local, model).log_evidence)
@@ -120,7 +129,8 @@ def test_leaving_a_row_out_gives_the_ratio_of_evidences(case):
 @pytest.mark.parametrize("covariance", ["spherical", "diag"])
 def test_the_reference_enumeration(reference, covariance):
     case = json.loads((reference / "exact_case.json").read_text())
-    frame, expected = pd.DataFrame(case["rows"]), case["posterior"][covariance]
+    frame = pd.DataFrame(case["rows"])
+    expected = case["posterior"][covariance]
     model = GLocalDP(case["max_global"], case["max_local"], covariance, Prior(**case["prior"]))
 
     ours = Exact(frame, case["shared"], case["local"], model)

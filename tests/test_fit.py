@@ -34,7 +34,8 @@ def blurred():
 @pytest.fixture(scope="module")
 def clinic():
     """Two plain clusters with a logged and a categorical variable, and their fit."""
-    rng, kind = np.random.default_rng(0), (np.arange(400) % 4 == 0).astype(int)
+    rng = np.random.default_rng(0)
+    kind = (np.arange(400) % 4 == 0).astype(int)
     frame = pd.DataFrame(
         {
             "site": np.where((np.arange(400) < 200) | (kind == 1), "north", "south"),
@@ -71,7 +72,9 @@ def test_importing_leaves_the_heavy_libraries_alone():
 
 
 def test_the_papers_estimates_are_the_textbook_ones(blurred):
-    posterior, labels, every = blurred._posterior, blurred.labels(estimate="paper"), np.arange(400)
+    posterior = blurred._posterior
+    labels = blurred.labels(estimate="paper")
+    every = np.arange(400)
 
     def check(draws, reported, together):
         losses = (((draws[:, :, None] == draws[:, None, :]) - together) ** 2).sum(axis=(1, 2))
@@ -85,7 +88,8 @@ def test_the_papers_estimates_are_the_textbook_ones(blurred):
         blurred.coclustering(),
     )
     for name in ("g1", "g2"):
-        rows, j = (labels.group == name).to_numpy(), blurred.data.groups.index(name)
+        rows = (labels.group == name).to_numpy()
+        j = blurred.data.groups.index(name)
         together = blurred.coclustering("local", group=name)
         assert np.array_equal(together, blurred.coclustering("local")[np.ix_(rows, rows)])
         check(posterior.local_labels(j, every), labels.local_cluster[rows].factorize()[0], together)
@@ -93,7 +97,8 @@ def test_the_papers_estimates_are_the_textbook_ones(blurred):
 
 @pytest.mark.parametrize("loss", ["least_squares", "vi"])
 def test_the_search_is_never_worse_than_the_best_draw(blurred, loss):
-    sample, f = sample_of(blurred._posterior.global_labels(np.arange(400))), cost_table(loss, 100)
+    sample = sample_of(blurred._posterior.global_labels(np.arange(400)))
+    f = cost_table(loss, 100)
     best = min(sample.weights @ distances(labels, sample, f) for labels in sample.labels)
     assert (
         sample.weights @ distances(blurred._estimate(loss).global_codes, sample, f) <= best + 1e-9
@@ -101,10 +106,8 @@ def test_the_search_is_never_worse_than_the_best_draw(blurred, loss):
 
 
 def test_the_credible_ball_is_in_input_order(blurred):
-    ball, labels = (
-        blurred.credible_ball(probability=0.9),
-        blurred.labels().global_cluster.to_numpy(),
-    )
+    ball = blurred.credible_ball(probability=0.9)
+    labels = blurred.labels().global_cluster.to_numpy()
     furthest = ball.labels.furthest.to_numpy()
     assert ball.labels.index.equals(blurred.data.index)
     assert (
@@ -222,7 +225,7 @@ def test_loo_is_a_little_below_the_fitted_density(blurred):
 def test_a_seed_gives_one_result_in_any_process_and_on_any_cores():
     code = (
         "from glocaldp import GLocalDP, simulate\n"
-        "fit = GLocalDP().fit(simulate(seed=0).data, iterations=300, seed=5, cores={}, progress=False)\n"
+        "fit = GLocalDP().fit(simulate(seed=0).data, iterations=300, seed=5, cores={})\n"
         "result = fit.trace.to_csv() + fit.labels().to_csv()\n"
     )
     here = {}
@@ -269,7 +272,8 @@ def test_fifty_thousand_rows_are_labelled_without_a_square_matrix(monkeypatch):
     )
     tracemalloc.start()
     fit = GLocalDP().fit(data, iterations=200, chains=2, start="variational", **QUIET)
-    labels, peak = fit.labels(), tracemalloc.get_traced_memory()[1]
+    labels = fit.labels()
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50_000**2 / 8, "one bit a pair"
     assert score(labels, frame)["ari_global"] > 0.9
@@ -320,10 +324,12 @@ def test_level_with_the_authors_sampler_under_their_prior(reference):
 
 
 def test_rows_that_fit_nowhere_do_not_become_a_cluster():
-    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], 30)
+    rng = np.random.default_rng(0)
+    truth = np.repeat([0, 1, 2], 30)
     sure = np.where(rng.random((200, 90)) < 0.05, rng.integers(4, size=(200, 90)), truth)
     sample = sample_of(np.hstack([sure, rng.integers(3, size=(200, 3))]).astype(np.uint8))
-    f, start = cost_table("least_squares", 93), np.append(truth, [3, 3, 3])
+    f = cost_table("least_squares", 93)
+    start = np.append(truth, [3, 3, 3])
     drawn = sample.labels[sample.clusters == 4][0].astype(int)
     assert len(set(search(drawn, start, sample, f, np.zeros(93, int), restarts=0))) == 3
 
@@ -333,3 +339,15 @@ def test_a_new_rows_density_is_continuous_at_a_tied_value():
     fit = GLocalDP().fit(GroupedData.from_frame(frame, "g", ["x"]), iterations=100, **QUIET)
     at, beside = fit.log_density(pd.DataFrame({"g": "a", "x": [0, 1e-9]}))
     assert at == pytest.approx(beside)
+
+
+@pytest.mark.parametrize("local", [{}, {"a": ["y"], "b": ["y"]}])
+def test_a_new_row_can_join_a_cluster_that_its_group_has_not_used(local):
+    rng = np.random.default_rng(0)
+    x = rng.normal([100] * 60 + [200] * 40 + [100] * 50, 8)
+    frame = pd.DataFrame({"group": ["a"] * 100 + ["b"] * 50, "x": x, "y": rng.normal(size=150)})
+    fit = GLocalDP().fit(GroupedData.from_frame(frame, "group", ["x"], local), **QUIET)
+    new = pd.DataFrame({"group": ["b"], "x": [200.0], "y": [0.0]})  # over ten spreads from b's rows
+    assert fit.predict(new).local_cluster.tolist() == ["2a"]
+    assert fit.membership(new).loc[0, 2] > 0.99
+    assert fit.membership(new, level="local").loc[0, "2a"] > 0.99

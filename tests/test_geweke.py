@@ -16,7 +16,7 @@ from glocaldp import GroupedData, Prior
 from glocaldp._draws import new_record
 from glocaldp._packing import Layout
 from glocaldp._state import State, new_work
-from glocaldp._sweep import CLOSE, OPEN, ROWS, Plan, run
+from glocaldp._sweep import WHOLE, Plan, run_sweeps
 
 RUNS, L, T = 5000, 3, 4
 GROUP = np.repeat([0, 1], [9, 3])  # only group 0 has local variables
@@ -91,12 +91,15 @@ def measure(t, k, logs, features, layout):
 
 
 def geweke(plan, covariance, concentration):
-    prior, rng = Prior(0, 0.5, 2, 1, concentration, standardize=False), np.random.default_rng(0)
+    prior = Prior(0, 0.5, 2, 1, concentration, standardize=False)
+    rng = np.random.default_rng(0)
     table = pd.DataFrame(np.where(GAPS, np.nan, 1.0)).assign(group=GROUP)
     data = GroupedData.from_frame(table, "group", [0, 1], {0: [2, 3]})
     layout = Layout(data, prior, covariance)
     packed = layout.pack(data, L, T)
-    work, record, due = new_work(packed), new_record(packed, 1), np.empty(0, int)
+    work = new_work(packed)
+    record = new_record(packed, 1)
+    due = np.empty(0, int)
     t, k, logs = draw_labels(prior, rng)
 
     first = None
@@ -112,7 +115,7 @@ def geweke(plan, covariance, concentration):
         for r in range(RUNS):
             state = State(t[r], k[r], logs[r], sums[r], pooled[r], links[r])
             own = packed._replace(features=features[r])
-            run(own, state, work, plan, rng, OPEN | ROWS | CLOSE, 8, due, record)
+            run_sweeps(own, state, work, plan, rng, WHOLE, 8, due, record)
     change = measure(t, k, logs, features, layout) - first
     z = z_scores(change, 0.0)
     assert z.abs().max() < z_limit(change), z.abs().nlargest(3)

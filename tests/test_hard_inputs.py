@@ -124,7 +124,8 @@ def test_shuffled_rows_and_groups(fit_of):
 
 
 def test_shifting_and_rescaling_change_nothing(fit_of):
-    first, moved = fit_of(TABLE), fit_of(TABLE.assign(x=TABLE.x * 1e4 - 7e6, u=TABLE.u / 1000))
+    first = fit_of(TABLE)
+    moved = fit_of(TABLE.assign(x=TABLE.x * 1e4 - 7e6, u=TABLE.u / 1000))
     assert moved.labels().equals(first.labels())
     stretch = 180 * np.log(1e4) - 120 * np.log(1000)
     np.testing.assert_allclose(
@@ -170,3 +171,16 @@ def test_printing_before_and_after_fitting(fit_of):
     )
     fit = fit_of(TABLE)
     assert "180 rows in 3 groups" in repr(fit) and "a: 60 rows, local 'u', 'v'" in repr(fit.data)
+
+
+@pytest.mark.parametrize("estimate", ["least_squares", "vi"])
+def test_a_row_with_no_data_gets_no_local_cluster_of_its_own(estimate):
+    rng = np.random.default_rng(0)
+    x = rng.normal(np.repeat([0, 10, 20, 30], 15))
+    frame = pd.DataFrame({"group": "a", "x": x, "y": rng.normal(x)}).reindex(range(61))
+    with pytest.warns(UserWarning, match="missing"):
+        data = GroupedData.from_frame(frame.assign(group="a"), "group", ["x"], {"a": ["y"]})
+    fit = GLocalDP().fit(data, iterations=2000, seed=1, progress=False)
+    labels = fit.labels(estimate=estimate)
+    mates = labels[:60][labels.global_cluster[:60] == labels.global_cluster[60]]
+    assert mates.empty or labels.local_cluster[60] in set(mates.local_cluster)

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -59,3 +60,9 @@ def test_stored_outputs_hold_no_errors_or_local_paths():
                 assert not re.search(
                     r"site-packages|/tmp/|/home/|/root/|" + re.escape(f"{ROOT}/"), text
                 ), path.name
+
+
+def test_every_planted_bug_still_has_its_place():
+    for bug in runpy.run_path(str(ROOT / "tools" / "plant_bugs.py"))["BUGS"]:
+        source = (ROOT / "glocaldp" / f"{bug.module}.py").read_text()
+        assert source.count(bug.right) == 1, bug.what

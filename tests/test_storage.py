@@ -79,7 +79,8 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
         "    write(saved, path)\n"
         "    if saved.run.done > 2000: os.kill(os.getpid(), signal.SIGKILL)\n"
         "e.write = die_later\n"
-        f"GLocalDP().fit(simulate(seed=1).data, method='blocked', max_iterations=5000, seed=1, checkpoint={str(path)!r})"
+        "GLocalDP().fit(simulate(seed=1).data, method='blocked', max_iterations=5000, seed=1, "
+        f"checkpoint={str(path)!r})"
     )
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True).returncode
@@ -87,18 +88,14 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     )
     with pytest.raises(ValueError, match="checkpoint of a run that stopped at sweep"):
         load(path)
-    run, before = (
-        {"method": "blocked", "max_iterations": 5000, "progress": False},
-        path.read_bytes(),
-    )
+    run = {"method": "blocked", "max_iterations": 5000, "progress": False}
+    before = path.read_bytes()
     with pytest.raises(ValueError, match="different data and seed"):
         GLocalDP().fit(simulate(seed=2).data, seed=2, checkpoint=path, **run)
     assert path.read_bytes() == before
 
-    resumed, whole = (
-        GLocalDP().fit(data, seed=1, checkpoint=path, **run),
-        GLocalDP().fit(data, seed=1, **run),
-    )
+    resumed = GLocalDP().fit(data, seed=1, checkpoint=path, **run)
+    whole = GLocalDP().fit(data, seed=1, **run)
     assert resumed.trace.equals(whole.trace) and resumed.labels().equals(whole.labels())
     assert load(path).trace.equals(whole.trace)
 
@@ -133,6 +130,7 @@ def rewrite(path, header=(), **members):
         ({"header": {"version": 99}}, "format version 99.*Upgrade glocaldp"),
         ({"draws.t": np.full((80, 7), 200, np.uint8)}, "labels out of range"),
         ({"state.stats": np.zeros((4, 1, 1))}, "damaged"),
+        ({"estimate.least_squares": np.zeros((2, 3), int)}, "damaged"),
         ({"codes": np.array([object()])}, "damaged"),  # pickled, so never opened
     ],
 )
@@ -148,15 +146,21 @@ def test_a_foreign_archive(tmp_path):
         load(tmp_path / "other.npz")
 
 
-def test_a_version_1_file_still_opens_whole():
+@pytest.mark.parametrize("name", ["version_1", "version_1_blocked", "version_1_variational"])
+def test_a_version_1_file_still_opens_whole(name):
     """The fit and its answers were written together, by the release that defined the format."""
-    fit, answers = load(DATA / "version_1.npz"), pd.read_csv(DATA / "version_1.csv", index_col="id")
+    fit, answers = load(DATA / f"{name}.npz"), pd.read_csv(DATA / f"{name}.csv", index_col="id")
     frame = fit.data.to_frame()
     assert fit.labels().local_cluster.to_dict() == answers.local_cluster.to_dict()
     assert fit.predict(frame).global_cluster.tolist() == answers.predicted.tolist()
     np.testing.assert_allclose(fit.log_density(frame), answers.log_density, atol=1e-6)
 
-    longer, last = fit.extend(5, progress=False).trace, fit.trace.groupby("chain").log_posterior
+
+@pytest.mark.parametrize("name", ["version_1", "version_1_blocked"])
+def test_a_version_1_file_still_runs_on(name):
+    fit = load(DATA / f"{name}.npz")
+    longer = fit.extend(5, progress=False).trace
+    last = fit.trace.groupby("chain").log_posterior
     assert len(longer) == len(fit.trace) + 2
     assert abs(longer.log_posterior.iloc[-1] - last.mean().mean()) < 6 * last.std().max()
 

@@ -101,7 +101,8 @@ def link_faults(surveys: dict[str, Any], site: Path, origin: str) -> Iterator[st
     for name, survey in surveys.items():
         for link in sorted({link for link in survey["links"] if link.startswith(origin)}):
             parts = urlsplit(link)
-            target, anchor = unquote(parts.path)[1:], unquote(parts.fragment)
+            target = unquote(parts.path)[1:]
+            anchor = unquote(parts.fragment)
             if (site / target).is_dir():
                 target = (Path(target) / "index.html").as_posix()
             if not (site / target).is_file():

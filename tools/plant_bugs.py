@@ -69,8 +69,8 @@ BUGS = [
     Bug(
         "concentrations: no Jacobian",
         "_concentration",
-        "(prior[0] +",
-        "(prior[0] - 1 +",
+        "shape * u -",
+        "(shape - 1) * u -",
         "reach and diag and auto",
     ),
     Bug(
