@@ -63,6 +63,8 @@ def test_bad_tables_are_named(arguments, message):
     [
         ([], None, "one array a group"),
         ([np.ones((2, 2)), np.ones((2, 3))], None, "same columns"),
+        (None, None, "one array a group"),
+        ([np.ones((3, 2))] * 2, np.ones((2, 3)), "local needs one array a group"),
         ([np.ones((0, 2))], None, "at least one row"),
         ([np.ones((2, 2))], [np.ones(3)], "2 shared rows but 3 local"),
         ({"a": np.ones(2)}, {"b": np.ones(2)}, "group 'b'"),
@@ -227,3 +229,40 @@ def test_a_shared_column_that_one_group_lacks():
     frame = pd.DataFrame({"g": ["a", "b"] * 10, "x": np.arange(20.0), "y": [1.0, np.nan] * 10})
     with pytest.warns(UserWarning, match="'y' has no values in group 'b'"):
         build(frame, shared=["x", "y"])
+
+
+def test_codes_and_markers_get_a_hint():
+    frame = pd.DataFrame({"g": "a", "stage": [1, 2, 3, 4] * 10, "age": np.arange(40.0, 80)})
+    with pytest.warns(UserWarning, match="'stage' has only the values 1, 2, 3, 4"):
+        build(frame, shared=["stage"])
+    for marker in (-999, 999):
+        with pytest.warns(UserWarning, match=f"'age' has the value {marker}, far from"):
+            build(frame.replace(40, marker), shared=["age"])
+    with warnings.catch_warnings(action="error"):
+        data = build(frame.replace(40, 99), shared=["stage", "age"], categorical=["stage"])
+    assert repr(data).endswith("Read as categories: 'stage'")
+
+
+def test_doubtful_columns_beyond_the_first_few_are_named():
+    names = list("stuvwxy")
+    with pytest.warns(UserWarning) as caught:
+        build(pd.DataFrame({"g": "a", **dict.fromkeys(names, [0, 1] * 20)}), shared=names)
+    assert len(caught) == 6 and "'x', 'y'" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize("column", ["g", "s"])
+def test_two_spellings_are_kept_apart_aloud(column):
+    frame = TABLE.assign(**{"s": "u", column: ["Colon", "colon ", "Colon", "rectal"]})
+    with pytest.warns(UserWarning, match=f"'{column}' has values that differ.*'Colon', 'colon '"):
+        assert build(frame, shared=["x", "s"]).to_frame()[column].nunique() == 3
+
+
+def test_masked_cells_are_missing():
+    with pytest.warns(UserWarning, match="missing in row 1"):
+        data = GroupedData.from_arrays([np.ma.masked_equal([1, -999, 3], -999), [4, 5]])
+    np.testing.assert_array_equal(data.to_frame().x1, [1, np.nan, 3, 4, 5])
+
+
+def test_a_set_of_columns_has_the_same_order_in_every_process():
+    names = list("stuvwxyz")
+    assert build(TABLE.assign(**dict.fromkeys(names, 0.5)), shared=set(names)).shared == names
