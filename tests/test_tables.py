@@ -18,7 +18,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal, assert_series_equal
 
-from glocaldp import _tables
+from glocaldp import _body
 from glocaldp._names import match_name, unify_spellings
 from glocaldp._tables import read_table, write_table
 
@@ -166,6 +166,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, message, o
         (CLEAN, {"header": 9}, "line 9"),
         (CLEAN, {"sheet": "a"}, "sheet"),
         (CLEAN, {"text": "sight"}, "no column 'sight'"),
+        (CLEAN, {"missing": {"sight": 0}}, "no column 'sight'"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
 )
@@ -193,6 +194,15 @@ def test_groups_named_like_gaps(read):
     frame = read(content, text=["G"], missing=[-999, "N.D."])
     assert frame["g"].tolist() == ["NA", "None", "EU"]
     assert_series_equal(frame["x"], pd.Series([1, np.nan, np.nan], name="x"))
+
+
+def test_markers_by_column(read):
+    frame = read("a;b;c\n0,0;0;<0,5\n1,5;2;3\n", missing={"A": 0, "c": ["<0,5", -1]})
+    assert_frame_equal(frame, pd.DataFrame({"a": [np.nan, 1.5], "b": [0, 2], "c": [np.nan, 3]}))
+
+
+def test_row_labels_can_be_asked_for_by_the_name_they_get(read):
+    assert read(",site,x\n1,a,1\n2,b,2\n", text="column_1")["column_1"].tolist() == ["1", "2"]
 
 
 def test_workbooks(read):
@@ -277,7 +287,7 @@ def test_the_quick_and_careful_readers_agree(
     writer = csv.writer(buffer, delimiter=separator, quoting=quoting, lineterminator=newline)
     writer.writerows([["a", "b", "c"], *[["1", "2", "3"]] * above, *rows])
     quick = outcome(read, buffer.getvalue(), decimal=decimal)
-    with mock.patch.object(_tables, "_quick_body", return_value=None):
+    with mock.patch.object(_body, "_quick_body", return_value=None):
         careful = outcome(read, buffer.getvalue(), decimal=decimal)
     if isinstance(careful, str):
         assert quick == careful
@@ -286,7 +296,7 @@ def test_the_quick_and_careful_readers_agree(
 
 
 def test_a_regular_file_is_not_read_row_by_row(read):
-    with mock.patch.object(_tables, "_careful_body", side_effect=AssertionError):
+    with mock.patch.object(_body, "_careful_body", side_effect=AssertionError):
         assert_frame_equal(read(CLEAN.replace("colon", '"colon"').replace("\n", "\r\n")), EXPECTED)
 
 
