@@ -24,7 +24,7 @@ class Block(NamedTuple):
     rows: np.ndarray  # (rows,) positions in the user's table, rising
     values: np.ndarray  # (rows, variables) in the user's units; NaN where missing
 
-# %% ../nbs/09a_blocks.ipynb #2a9b0e9e
+# %% ../nbs/09a_blocks.ipynb #a3a90978
 def _names(argument: str, names: Any, frame: pd.DataFrame) -> list[Hashable]:
     """`names` as a list of columns, each of which is in `frame` exactly once."""
     if names is None:
@@ -65,7 +65,7 @@ def group_codes(frame: Any, group: Hashable) -> tuple[np.ndarray, tuple[Any, ...
         )
     return codes, groups
 
-# %% ../nbs/09a_blocks.ipynb #a3a90978
+# %% ../nbs/09a_blocks.ipynb #dcd700c4
 def _rows_by_group(codes: np.ndarray, groups: int) -> list[np.ndarray]:
     order = np.argsort(codes, kind="stable")
     ends = np.bincount(codes, minlength=groups).cumsum()
@@ -76,7 +76,7 @@ def block_rows(codes: np.ndarray, groups: int) -> list[np.ndarray]:
     """The rows of each block: all of them, and then those of each group."""
     return [np.arange(len(codes)), *_rows_by_group(codes, groups)]
 
-# %% ../nbs/09a_blocks.ipynb #aa45b427
+# %% ../nbs/09a_blocks.ipynb #9721c65b
 def _local_names(local: Any, frame: pd.DataFrame, groups: Sequence[Any]) -> dict[Any, list[Any]]:
     """The `local` argument, checked against the table."""
     if local is None:
@@ -92,7 +92,7 @@ def _local_names(local: Any, frame: pd.DataFrame, groups: Sequence[Any]) -> dict
         )
     return {name: _names(f"local[{name!r}]", names, frame) for name, names in local.items()}
 
-# %% ../nbs/09a_blocks.ipynb #9721c65b
+# %% ../nbs/09a_blocks.ipynb #7c1fe8da
 def block_columns(
     frame: pd.DataFrame, group: Hashable, groups: Sequence[Any], shared: Any, local: Any
 ) -> list[list[Hashable]]:
@@ -111,7 +111,7 @@ def block_columns(
             )
     return [shared, *(local.get(name, []) for name in groups)]
 
-# %% ../nbs/09a_blocks.ipynb #3c75e9f5
+# %% ../nbs/09a_blocks.ipynb #ab8f39e5
 def block_variables(
     frame: pd.DataFrame,
     columns: list[list[Hashable]],
@@ -137,7 +137,7 @@ def block_variables(
     }
     return [tuple(described[name] for name in names) for names in columns]
 
-# %% ../nbs/09a_blocks.ipynb #7b3b1902
+# %% ../nbs/09a_blocks.ipynb #d9786c1e
 def read_block(frame: pd.DataFrame, variables: tuple[Variable, ...], rows: np.ndarray) -> Block:
     """The `variables` on some `rows` of `frame`."""
     values = np.empty((len(rows), len(variables)), order="F")
@@ -151,7 +151,7 @@ def read_blocks(
 ) -> tuple[Block, ...]:
     return tuple(read_block(frame, *block) for block in zip(variables, rows, strict=True))
 
-# %% ../nbs/09a_blocks.ipynb #6f4a7fe5
+# %% ../nbs/09a_blocks.ipynb #64643cce
 def _by_group(argument: str, arrays: Any) -> dict[Any, np.ndarray]:
     """The `shared` or `local` argument as a matrix for each group that has one."""
     single = isinstance(arrays, np.ndarray | pd.DataFrame) and arrays.ndim < 3
@@ -203,7 +203,7 @@ def _local_arrays(local: Any, sizes: dict[Any, int]) -> dict[Any, np.ndarray]:
             )
     return {name: matrices.get(name, np.empty((size, 0))) for name, size in sizes.items()}
 
-# %% ../nbs/09a_blocks.ipynb #64643cce
+# %% ../nbs/09a_blocks.ipynb #d4f7d7f6
 def _array_block(values: np.ndarray, prefix: str, rows: np.ndarray) -> Block:
     """`values` as the block of `rows`, with columns numbered after `prefix`."""
     names = [f"{prefix}{c + 1}" for c in range(values.shape[1])]
@@ -223,7 +223,7 @@ def cut_arrays(shared: Any, local: Any) -> tuple[tuple[Any, ...], np.ndarray, tu
     blocks = map(_array_block, matrices, prefixes, block_rows(codes, len(sizes)))
     return tuple(sizes), codes, tuple(blocks)
 
-# %% ../nbs/09a_blocks.ipynb #29fb2bf0
+# %% ../nbs/09a_blocks.ipynb #f9a77dc3
 def as_typed(name: object) -> str:
     """A name as a file would spell it."""
     return str(name).removesuffix(".0")
@@ -255,7 +255,7 @@ def blocks_like(
     _names("The fit", list(needed), frame)
     return read_blocks(frame, variables, rows)
 
-# %% ../nbs/09a_blocks.ipynb #48f14013
+# %% ../nbs/09a_blocks.ipynb #8bb89335
 def join_blocks(blocks: Sequence[Block]) -> dict[Hashable, np.ndarray]:
     """Each variable as a column of all rows; missing in the groups that do not have it."""
     columns: dict[Hashable, np.ndarray] = {}

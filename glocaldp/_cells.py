@@ -25,11 +25,15 @@ _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 PLAIN = re.compile(rf"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}|(?ai:inf|infinity))")
 
 # %% ../nbs/11a_cells.ipynb #0994655b
+# The four signs, their full-width forms, the apostrophe itself and a byte-order mark.
+_RISKY_START = "=+-@\uff1d\uff0b\uff0d\uff20'\ufeff"
+
+
 def guard(text: str) -> str:
     """The cell to write so that `text` is neither run as a formula nor changed on reading."""
     if not text or (text[0] == "-" and text[-1].isdigit() and PLAIN.fullmatch(text)):
         return text
-    if text[0] in "=+-@＝＋－＠'\ufeff" or text != text.strip() or text.lower() in MISSING:
+    if text[0] in _RISKY_START or text != text.strip() or text.lower() in MISSING:
         closed = text[-1].isspace() or text[-1] == "'" or text == "--"
         return f"'{text}'" if closed else f"'{text}"
     return text

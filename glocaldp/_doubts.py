@@ -87,11 +87,11 @@ def _measurement_doubt(variable: Variable, values: np.ndarray) -> str | None:
 
 # %% ../nbs/09b_doubts.ipynb #3504b0a5
 def _spelling_doubt(column: Hashable, values: Iterable[Any]) -> str | None:
-    if not (alike := spelled_alike(values)):
+    if not (alike := spelled_alike(values, closing=".,;")):
         return None
     return (
-        f"Column {column!r} has values that differ only by letter case or spaces, such as "
-        f"{listing(alike[0])}. They are kept apart; spell them alike if they mean the same."
+        f"Column {column!r} has values that differ only by letter case, spaces or punctuation, "
+        f"such as {listing(alike[0])}. They are kept apart; spell them alike if they mean the same."
     )
 
 # %% ../nbs/09b_doubts.ipynb #0bb5e1d3
@@ -109,7 +109,7 @@ def _absence_doubt(
     )
 
 # %% ../nbs/09b_doubts.ipynb #3ad716c5
-_MOST_WARNINGS = 5
+_MOST_WARNINGS = 10
 
 
 def _column_doubts(

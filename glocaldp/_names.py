@@ -43,12 +43,12 @@ def match_name(wanted: object, available: Iterable[_Name], what: str) -> _Name:
     raise ValueError(f"There is no {what} {wanted!r}. {hint}.")
 
 # %% ../nbs/08_names.ipynb #9d1352cb
-def spelled_alike(values: Iterable[object]) -> list[list[str]]:
-    """Each set of two or more texts among `values` that fold to the same, in the order given."""
+def spelled_alike(values: Iterable[object], closing: str = "") -> list[list[str]]:
+    """The sets of texts among `values` that fold to the same, apart from `closing` marks."""
     spellings: dict[str, list[str]] = {}
     for value in values:
         if isinstance(value, str):
-            spellings.setdefault(_fold(value), []).append(value)
+            spellings.setdefault(_fold(value).rstrip(closing), []).append(value)
     return [texts for texts in spellings.values() if len(texts) > 1]
 
 # %% ../nbs/08_names.ipynb #d0ebf2eb

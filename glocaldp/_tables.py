@@ -10,7 +10,7 @@ import csv
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,6 +55,15 @@ def _blaming(file: Path) -> Iterator[None]:
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from error.__cause__
 
+
+def _line_naming(wanted: object, found: Found) -> int | None:
+    """A line near the header that has the name `wanted`, as the second row of a header would."""
+    for line, cells in [*found.titles, *found.sample[:5]]:
+        with suppress(ValueError):
+            match_name(wanted, cells, "column")
+            return line
+    return None
+
 # %% ../nbs/11d_tables.ipynb #62f16ffa
 class OpenTable(NamedTuple):
     """A file whose column names are known, and whose cells can be read once."""
@@ -66,8 +75,12 @@ class OpenTable(NamedTuple):
 
     def column(self, wanted: object) -> str:
         """The name of the column that `wanted` means."""
-        with _blaming(self.file):
+        try:
             return match_name(wanted, self.names, "column")
+        except ValueError as error:
+            line = _line_naming(wanted, self.found)
+            advice = f" If the names are on line {line}, set the header option." if line else ""
+            raise ValueError(f"{self.file.name}: {error}{advice}") from None
 
     def read(self, missing: Markers, text: Collection[str]) -> pd.DataFrame:
         """The table. Columns are given by their exact names."""
@@ -96,9 +109,6 @@ def open_table(
     return OpenTable(file, column_names(found), found, decimal)
 
 # %% ../nbs/11d_tables.ipynb #53c771c1
-_Gaps = str | float | Collection[str | float]
-
-
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -107,7 +117,7 @@ def read_table(
     decimal: str | None = None,
     sheet: str | None = None,
     header: int | None = None,
-    missing: _Gaps | Mapping[str, _Gaps] = (),
+    missing: str | float | Collection[str | float] | Mapping[str, Any] = (),
     text: str | Collection[str] = (),
 ) -> pd.DataFrame:
     """Read a table as a person or a spreadsheet saved it.

@@ -126,7 +126,7 @@ def _refuse_free_text(seen: pd.Series) -> None:
     if distinct > max(10, min(_MOST_LEVELS, len(seen) / 2)) or distinct == len(seen) > 4:
         raise ValueError(
             f"Column {seen.name!r} has {distinct:,} different values in {len(seen):,} cells, such "
-            f"as {seen.head(1).tolist()[0]!r}: it looks like an identifier or free text. Leave it out, "
+            f"as {seen.tolist()[0]!r}: it looks like an identifier or free text. Leave it out, "
             "or list it as categorical if these really are categories."
         )
 

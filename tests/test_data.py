@@ -244,16 +244,17 @@ def test_codes_and_markers_get_a_hint():
 
 
 def test_doubtful_columns_beyond_the_first_few_are_named():
-    names = list("stuvwxy")
+    names = list("nopqrstuvwxy")
     with pytest.warns(UserWarning) as caught:
         build(pd.DataFrame({"g": "a", **dict.fromkeys(names, [0, 1] * 20)}), shared=names)
-    assert len(caught) == 6 and "'x', 'y'" in str(caught[-1].message)
+    assert len(caught) == 11 and "'x', 'y'" in str(caught[-1].message)
 
 
 @pytest.mark.parametrize("column", ["g", "s"])
-def test_two_spellings_are_kept_apart_aloud(column):
-    frame = TABLE.assign(**{"s": "u", column: ["Colon", "colon ", "Colon", "rectal"]})
-    with pytest.warns(UserWarning, match=f"'{column}' has values that differ.*'Colon', 'colon '"):
+@pytest.mark.parametrize("slip", ["colon ", "Colon."])
+def test_two_spellings_are_kept_apart_aloud(column, slip):
+    frame = TABLE.assign(**{"s": "u", column: ["Colon", slip, "Colon", "rectal"]})
+    with pytest.warns(UserWarning, match=f"'{column}' has values that differ.*'Colon', '{slip}'"):
         assert build(frame, shared=["x", "s"]).to_frame()[column].nunique() == 3
 
 

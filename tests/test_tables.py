@@ -166,6 +166,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, message, o
         (CLEAN, {"header": 9}, "line 9"),
         (CLEAN, {"sheet": "a"}, "sheet"),
         (CLEAN, {"text": "sight"}, "no column 'sight'"),
+        ("Who,,What,\n" + CLEAN, {"text": "site"}, "no column 'site'.*line 2, set the header"),
         (CLEAN, {"missing": {"sight": 0}}, "no column 'sight'"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
