@@ -11,28 +11,113 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-import pandas as pd
-
-from ._checks import warn
-from ._data import GroupedData
+from ._commands import RUN_FLAGS, fit_table, predict_table, simulate_table
 from ._estimate import ESTIMATES
-from ._fit import load
 from ._model import GLocalDP
-from ._names import match_name, unify_spellings
 from ._packing import COVARIANCES
 from ._prior import Prior
-from ._results import FILES, report, with_ids, write_results
-from ._simulate import simulate
-from ._tables import read_table, write_table
 
 # %% ../nbs/71_cli.ipynb #5147905f
+_DEFAULT = " (default: %(default)s)"
+_COLUMNS: dict[str, Any] = {"action": "append", "default": [], "metavar": "A,B"}
+_OVERWRITE: dict[str, Any] = {"action": "store_true", "help": "replace existing output"}
+_ESTIMATE = f"how the draws become one clustering (default: {ESTIMATES[0]})"
+
+# %% ../nbs/71_cli.ipynb #f9708b41
+def _add_variable_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the variables").add_argument
+    add("--group", required=True, metavar="COLUMN", help="the column that names each row's group")
+    add("--shared", required=True, help="columns that every group records", **_COLUMNS)
+    own = "the own columns of a group, or of several (G,H=A); repeat for others"
+    add("--local", action="append", default=[], metavar="GROUP=A,B", help=own)
+    add("--categorical", help="columns of codes, each value of which is a category", **_COLUMNS)
+    add("--log", help="columns to model by their logarithm", **_COLUMNS)
+
+
+def _add_table_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the table").add_argument
+    add("table", type=Path, help="a CSV, TSV or xlsx file, gzipped or not")
+    add("--id", metavar="COLUMN", help="the column that identifies rows in the labels")
+    marker = "a further marker of missing cells, such as -999 or chol=0; repeat for others"
+    add("--missing", action="append", default=[], metavar="[COLUMN=]VALUE", help=marker)
+    add("--encoding", metavar="NAME", help="the code page, such as cp1252, if it is not Unicode")
+    add("--separator", metavar="MARK", help="what separates cells: one character, or 'tab'")
+    add("--decimal", metavar="MARK", help="the decimal mark: '.' or ','")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--header", type=int, metavar="LINE", help="the line of column names, from 1")
+
+# %% ../nbs/71_cli.ipynb #284e7f41
+def _add_model_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model").add_argument
+    width = "how wide clusters are, as a share of a column's spread"
+    add("--width", type=float, help=f"{width} (default: {Prior().scale ** 0.5:g})")
+    prior = "scaled to the data, or the paper's" + _DEFAULT
+    add("--prior", choices=["scaled", "paper"], default="scaled", help=prior)
+    shape = "clusters as balls, upright ellipses or tilted ones" + _DEFAULT
+    add("--covariance", choices=list(COVARIANCES), default=GLocalDP.covariance, help=shape)
+    for flag, default, meaning in [
+        ("--max-global", GLocalDP.max_global, "the most global clusters"),
+        ("--max-local", GLocalDP.max_local, "the most local clusters in one group"),
+    ]:
+        add(flag, type=int, default=default, metavar="N", help=meaning + _DEFAULT)
+
+
+def _add_run_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the run").add_argument
+    method = "the best exact sampler, the paper's, or a fast approximation" + _DEFAULT
+    add("--method", choices=["auto", "blocked", "variational"], default="auto", help=method)
+    for name, meaning in RUN_FLAGS.items():
+        add("--" + name.replace("_", "-"), type=int, metavar="N", help=meaning)
+    resume = "save the run here as it goes; repeat the command to resume"
+    add("--checkpoint", type=Path, metavar="FILE", help=resume)
+
+# %% ../nbs/71_cli.ipynb #62071e39
+def _add_fit(commands: Any) -> None:
+    parser = commands.add_parser(
+        "fit",
+        help="cluster a table",
+        usage="%(prog)s table --group COLUMN --shared A,B [--local GROUP=A,B] [options]",
+    )
+    _add_variable_flags(parser)
+    _add_table_flags(parser)
+    _add_model_flags(parser)
+    _add_run_flags(parser)
+    add = parser.add_argument_group("the results").add_argument
+    add("--out", type=Path, default="results", metavar="FOLDER", help="where they go" + _DEFAULT)
+    add("--overwrite", **_OVERWRITE)
+    add("--estimate", choices=ESTIMATES, default=ESTIMATES[0], help=_ESTIMATE)
+    add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
+    add("--quiet", action="store_true", help="show neither progress nor the summary")
+
+
+def _add_predict(commands: Any) -> None:
+    parser = commands.add_parser(
+        "predict", help="label new rows with a saved fit", usage="%(prog)s fit table [options]"
+    )
+    parser.add_argument("fit", type=Path, help="a saved fit, or the results folder that holds it")
+    _add_table_flags(parser)
+    add = parser.add_argument_group("the results").add_argument
+    where = "where they go" + _DEFAULT
+    add("--out", type=Path, default="predictions.csv", metavar="FILE", help=where)
+    add("--overwrite", **_OVERWRITE)
+    add("--estimate", choices=ESTIMATES, help=_ESTIMATE)
+
+
+def _add_simulate(commands: Any) -> None:
+    add = commands.add_parser("simulate", help="write an example with known clusters").add_argument
+    add("out", type=Path, help="the CSV file to write")
+    add("--seed", type=int, default=1, metavar="N", help="another gives another table" + _DEFAULT)
+    add("--overwrite", **_OVERWRITE)
+
+# %% ../nbs/71_cli.ipynb #b54082bb
 class _Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line, and whose flags cannot be abbreviated."""
+
     def __init__(self, **options: Any):
         super().__init__(allow_abbrev=False, **options)
 
@@ -40,313 +125,27 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"glocaldp: error: {message}; see '{self.prog} --help'\n")
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
-
-
-def _add_table_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the table").add_argument
-    add("table", type=Path, help="a CSV, TSV or xlsx file, gzipped or not")
-    add(
-        "--id",
-        metavar="COLUMN",
-        help="the column that identifies rows (default: their numbers, from 1)",
-    )
-    add(
-        "--missing",
-        action="append",
-        default=[],
-        metavar="[COLUMN=]VALUE",
-        help="a further marker of missing cells, such as -999 or chol=0",
-    )
-    add("--encoding", help="the code page of a file that is not Unicode, such as cp1252")
-    add("--separator", help="one character, or 'tab'")
-    add("--decimal", help="'.' or ','")
-    add("--sheet", help="the sheet of a workbook")
-    add("--header", type=int, metavar="LINE", help="the line of column names, from 1")
-
-
-def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
-    columns: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B"}
-    add = parser.add_argument_group("the variables").add_argument
-    add("--group", required=True, metavar="COLUMN", help="the column that names each row's group")
-    add("--shared", required=True, help="columns that every group records", **columns)
-    add(
-        "--local",
-        action="append",
-        default=[],
-        metavar="GROUP=A,B",
-        help="the own columns of a group, or of several (G,H=A); repeat for others",
-    )
-    add("--categorical", default=[], help="columns of numbers that stand for categories", **columns)
-    add("--log", default=[], help="columns to model by their logarithm", **columns)
-    add = parser.add_argument_group("the model").add_argument
-    add(
-        "--width",
-        type=float,
-        help=f"how wide clusters are, as a share of a column's spread (default: {Prior().scale ** 0.5:g})",
-    )
-    add(
-        "--prior",
-        choices=["scaled", "paper"],
-        default="scaled",
-        help="scaled to the data (default), or the paper's",
-    )
-    add(
-        "--covariance",
-        choices=list(COVARIANCES),
-        default=GLocalDP.covariance,
-        help="(default: %(default)s)",
-    )
-    add(
-        "--max-global",
-        type=int,
-        default=GLocalDP.max_global,
-        metavar="N",
-        help="the most global clusters (default: %(default)s)",
-    )
-    add(
-        "--max-local",
-        type=int,
-        default=GLocalDP.max_local,
-        metavar="N",
-        help="the most local clusters a group (default: %(default)s)",
-    )
-    add = parser.add_argument_group("the run").add_argument
-    add(
-        "--method",
-        choices=["auto", "blocked", "variational"],
-        default="auto",
-        help="(default: %(default)s)",
-    )
-    for flag, meaning in _RUN_FLAGS.items():
-        add("--" + flag.replace("_", "-"), type=int, metavar="N", help=meaning)
-    add(
-        "--checkpoint",
-        type=Path,
-        metavar="FILE",
-        help="save the run here as it goes; repeat the command to resume",
-    )
-    add("--quiet", action="store_true", help="show neither progress nor the summary")
-
-
-_RUN_FLAGS = {
-    "seed": "makes the result repeatable",
-    "iterations": "run this many sweeps, burn-in included (default: until converged)",
-    "burn_in": "sweeps to discard (default: half)",
-    "thin": "keep every Nth sweep",
-    "chains": "(default: 4)",
-    "max_iterations": "give up on convergence after this many sweeps",
-    "restarts": "variational fits to take the best of",
-    "cores": "(default: all)",
-}
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="glocaldp",
-        description="Cluster grouped data with shared and group-specific variables.",
-    )
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    about = "Cluster grouped data with shared and group-specific variables."
+    parser = _Parser(prog="glocaldp", description=about)
     parser.add_argument("--version", action="version", version=f"glocaldp {version('glocaldp')}")
-    commands = parser.add_subparsers(required=True, dest="command")
+    commands = parser.add_subparsers(required=True, dest="command", metavar="fit|predict|simulate")
+    for add in (_add_fit, _add_predict, _add_simulate):
+        add(commands)
+    flags, extra = parser.parse_known_args(arguments)
+    if extra:
+        spaces = "" if extra[0][:1] == "-" else " (join names with commas, and quote any spaces)"
+        commands.choices[flags.command].error(f"unrecognized arguments: {' '.join(extra)}{spaces}")
+    return flags
 
-    example = commands.add_parser("simulate", help="write an example table with known clusters")
-    example.add_argument("out", type=Path, help="the CSV file to write")
-    example.add_argument("--seed", type=int, default=1, metavar="N", help="(default: %(default)s)")
-
-    fit = commands.add_parser("fit", help="cluster a table")
-    _add_fit_flags(fit)
-    fit.add_argument(
-        "--out", type=Path, default=Path("results"), metavar="FOLDER", help="(default: %(default)s)"
-    )
-
-    predict = commands.add_parser("predict", help="label new rows with a saved fit")
-    predict.add_argument("fit", type=Path, help="a saved fit, or the results folder that holds it")
-    predict.add_argument(
-        "--out",
-        type=Path,
-        default=Path("predictions.csv"),
-        metavar="FILE",
-        help="(default: %(default)s)",
-    )
-
-    for command in (fit, predict):
-        _add_table_flags(command)
-        command.add_argument(
-            "--estimate",
-            choices=ESTIMATES,
-            default=ESTIMATES[0],
-            help="the point estimate (default: %(default)s)",
-        )
-    for command in (example, fit, predict):
-        command.add_argument("--overwrite", action="store_true", help="replace existing output")
-    return parser
-
-# %% ../nbs/71_cli.ipynb #f9708b41
-def _check_output(paths: Iterable[Path], flags: argparse.Namespace) -> None:
-    """Fail now, and not after the work, if `paths` may not be written."""
-    inputs = [getattr(flags, name, None) for name in ("table", "fit")]
-    for path in paths:
-        if path.exists() and any(
-            given and given.exists() and path.samefile(given) for given in inputs
-        ):
-            raise ValueError(f"{path} is an input, and would be replaced. Choose another --out.")
-        if path.exists() and not flags.overwrite:
-            raise ValueError(f"{path} exists. Add --overwrite to replace it, or write elsewhere.")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise ValueError(
-                f"{path} cannot be written, because {folder} is not a writable folder."
-            )
-
-
-def _read(
-    flags: argparse.Namespace, group: str, id_column: str | None, remembered: Sequence[str] = ()
-) -> pd.DataFrame:
-    """The table, indexed by its ids, with the group column's spellings unified."""
-    options = {
-        name: getattr(flags, name)
-        for name in ("encoding", "separator", "decimal", "sheet", "header")
-    }
-    markers = [*flags.missing, *remembered]
-    everywhere = [marker for marker in markers if "=" not in marker[1:]]
-    frame = read_table(
-        flags.table, missing=everywhere, text=[group, *filter(None, [id_column])], **options
-    )
-    for text in [marker for marker in markers if marker not in everywhere]:
-        name, _, marker = text.rpartition("=")
-        with (
-            nullcontext() if text in flags.missing else suppress(ValueError)
-        ):  # new rows may lack the column
-            column = match_name(name, frame.columns, "column")
-            frame[column] = frame[column].mask(
-                frame[column].isin([marker, pd.to_numeric(marker, errors="coerce")])
-            )
-    group = match_name(group, frame.columns, "column")
-    frame[group] = unify_spellings(frame[group])
-    if id_column is None:
-        return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
-    frame = frame.set_index(match_name(id_column, frame.columns, "column"), drop=False)
-    if frame.index.has_duplicates:
-        warn(
-            f"The id {frame.index[frame.index.duplicated()][0]!r} occurs more than once. Each row is taken as its own subject."
-        )
-    return frame
-
-
-def _groups_named(text: str, groups: Sequence[Any]) -> list[Any]:
-    """One group, whose name may contain a comma, or else a list of them."""
-    with suppress(ValueError):
-        return [match_name(text, groups, "group")]
-    return [match_name(name, groups, "group") for name in _names(text) or [text]]
-
-
-def _split_local(text: str, groups: Sequence[Any]) -> tuple[list[Any], list[str]]:
-    """The groups and columns of a --local flag. Either may itself contain '='."""
-    cuts = [at for at, letter in enumerate(text) if letter == "=" and at and _names(text[at + 1 :])]
-    if not cuts:
-        raise ValueError(f"--local must look like GROUP=COLUMN,COLUMN; got {text!r}.")
-    for at in cuts[:-1]:
-        with suppress(ValueError):
-            return _groups_named(text[:at], groups), _names(text[at + 1 :])
-    return _groups_named(text[: cuts[-1]], groups), _names(text[cuts[-1] + 1 :])
-
-
-def _grouped_data(flags: argparse.Namespace) -> GroupedData:
-    frame = _read(flags, flags.group, flags.id)
-
-    def columns(names: Iterable[str]) -> list[str]:
-        return [match_name(name, frame.columns, "column") for name in names]
-
-    (group,), shared, local = columns([flags.group]), columns(flags.shared), dict[Any, list[str]]()
-    for names, own in (
-        _split_local(text, frame[group].dropna().unique().tolist()) for text in flags.local
-    ):
-        for name in names:
-            local.setdefault(name, []).extend(columns(own))
-    for name in dict.fromkeys(shared + sum(local.values(), [])):
-        if not pd.api.types.is_numeric_dtype(frame[name]):
-            frame[name] = unify_spellings(frame[name])
-    return GroupedData.from_frame(
-        frame, group, shared, local, categorical=columns(flags.categorical), log=columns(flags.log)
-    )
-
-
-def _respelled(column: pd.Series, known: Sequence[Any]) -> pd.Series:
-    """`column` with its values spelled as the `known` ones, where they match."""
-    spellings = {}
-    for value in column.dropna().unique():
-        with suppress(ValueError):
-            spellings[value] = match_name(value, known, "value")
-    return column.astype(object).map(lambda value: spellings.get(value, value))
-
-# %% ../nbs/71_cli.ipynb #284e7f41
-def _simulate(flags: argparse.Namespace, notes: list[str]) -> None:
-    _check_output([flags.out], flags)
-    frame, data = simulate(seed=flags.seed)
-    flags.out.parent.mkdir(parents=True, exist_ok=True)
-    write_table(frame.round(5), flags.out)
-    local = " ".join(
-        f"--local {name}={','.join(map(str, own))}" for name, own in data.local.items()
-    )
-    print(
-        f"Wrote {len(frame)} rows. To cluster them:\nglocaldp fit {flags.out} --group group --shared x1,x2 {local}"
-    )
-
-
-def _fit(flags: argparse.Namespace, notes: list[str]) -> None:
-    _check_output([flags.out / name for name in FILES], flags)
-    if flags.width is not None and flags.prior == "paper":
-        raise ValueError("--width sets the scaled prior, so it cannot go with --prior paper.")
-    prior = (
-        Prior.paper()
-        if flags.prior == "paper"
-        else Prior()
-        if flags.width is None
-        else Prior.scaled(flags.width)
-    )
-    model = GLocalDP(flags.max_global, flags.max_local, flags.covariance, prior)
-    run = {name: getattr(flags, name) for name in [*_RUN_FLAGS, "method", "checkpoint"]}
-    fit = model.fit(_grouped_data(flags), progress=not flags.quiet and sys.stderr.isatty(), **run)
-    fit._saved = fit._saved._replace(missing=tuple(flags.missing))
-    flags.out.mkdir(parents=True, exist_ok=True)
-    write_results(fit, flags.estimate, notes, flags.out)
-    if not flags.quiet:
-        print(f"{report(fit, flags.estimate, [])}\nResults are in {flags.out}")
-
-
-def _predict(flags: argparse.Namespace, notes: list[str]) -> None:
-    flags.fit = flags.fit / "fit.npz" if flags.fit.is_dir() else flags.fit
-    _check_output([flags.out], flags)
-    fit = load(flags.fit)
-    group = fit.data._group_column
-    table = _read(flags, str(group), flags.id, fit._saved.missing)
-    frame = pd.DataFrame(
-        {group: _respelled(table[match_name(group, table.columns, "column")], fit.data.groups)}
-    )
-    present = [0] + [
-        1 + j for j, name in enumerate(fit.data.groups) if (frame[group] == name).any()
-    ]
-    for variable in [v for b in present for v in fit.data._blocks[b].variables]:
-        column = frame.get(variable.name, table[match_name(variable.name, table.columns, "column")])
-        frame[variable.name] = (
-            column if variable.levels is None else _respelled(column, variable.levels)
-        ).to_numpy()
-    labels = with_ids(
-        fit.predict(frame, estimate=flags.estimate), fit.membership(frame, estimate=flags.estimate)
-    )
-    flags.out.parent.mkdir(parents=True, exist_ok=True)
-    write_table(labels.assign(log_density=fit.log_density(frame).to_numpy().round(4)), flags.out)
-    print(f"Wrote the labels of {len(frame):,} rows to {flags.out}")
-
-
+# %% ../nbs/71_cli.ipynb #8dcfba9c
 def _say(kind: str, message: object) -> None:
     print(f"glocaldp: {kind}: {' '.join(str(message).split())}", file=sys.stderr, flush=True)
 
 
-def run(arguments: Sequence[str] | None = None) -> int:
-    """Carry out a command, and return its exit status."""
-    flags, notes = _parser().parse_args(arguments), list[str]()
+def _carry_out(flags: argparse.Namespace) -> None:
+    """Run a command, showing each of its warnings once, on one line."""
+    notes: list[str] = []
 
     def show(message: Warning | str, *where: Any) -> None:
         if str(message) not in notes:
@@ -355,14 +154,24 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
     with warnings.catch_warnings():
         warnings.showwarning = show  # type: ignore[assignment]
-        try:
-            {"simulate": _simulate, "fit": _fit, "predict": _predict}[flags.command](flags, notes)
-        except OSError as error:
-            _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
-        except (ValueError, ImportError, MemoryError) as error:
-            _say("error", error)
+        if flags.command == "fit":
+            fit_table(flags, notes)
+        elif flags.command == "predict":
+            predict_table(flags)
         else:
-            return 0
+            simulate_table(flags)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Carry out a command, and return its exit status."""
+    try:
+        _carry_out(_parse(arguments))
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+    except (ValueError, ImportError, MemoryError) as error:
+        _say("error", error)
+    else:
+        return 0
     return 1
 
 
