@@ -106,6 +106,7 @@ website:
           - 11d_tables.ipynb
           - 10_data.ipynb
           - 09_variables.ipynb
+          - 09b_doubts.ipynb
           - 44_model.ipynb
           - 43_fit.ipynb
           - 41_storage.ipynb
@@ -117,10 +118,12 @@ website:
       - section: "Internals"
         contents:
           - 00_checks.ipynb
+          - 08_names.ipynb
+          - 09a_blocks.ipynb
           - 11_atomic.ipynb
-          - 11a_names.ipynb
-          - 11b_cells.ipynb
-          - 11c_files.ipynb
+          - 11a_cells.ipynb
+          - 11b_files.ipynb
+          - 11c_body.ipynb
           - 15_compiling.ipynb
           - 15_numerics.ipynb
           - 18_packing.ipynb
@@ -132,3 +135,4 @@ website:
           - 42_limits.ipynb
           - 42a_engines.ipynb
           - 30a_style.ipynb
+          - 70a_commands.ipynb

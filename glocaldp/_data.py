@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 
 from glocaldp._blocks import (
     Block,
-    _rows_by_group,  # noqa: F401
     block_columns,
     block_rows,
     block_variables,

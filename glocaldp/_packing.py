@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._blocks import Block
 from ._categorical import CATEGORICAL
-from ._data import Block, GroupedData
+from ._data import GroupedData
 from ._full_covariance import FULL
 from ._gaussian import DIAG, SPHERICAL
 from ._known_variance import KNOWN

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._data import Block
+from ._blocks import Block
 from ._estimate import Estimate
 from ._least_squares import cross_table
 from ._packing import Piece

@@ -18,8 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._atomic import replacing
+from ._blocks import Block, block_rows
 from ._chains import Chain
-from ._data import Block, GroupedData, _rows_by_group
+from ._data import GroupedData
 from ._draws import Record
 from ._names_as_json import decode, decode_index, encode, encode_index
 from ._packing import Layout
@@ -81,8 +82,7 @@ def same_data(first: GroupedData, second: GroupedData) -> bool:
 
 def _restore_data(header: dict[str, Any], codes: np.ndarray, values: np.ndarray) -> GroupedData:
     groups, blocks, first = decode(header["groups"]), [], 0
-    members = [np.arange(len(codes)), *_rows_by_group(codes, len(groups))]
-    for stored, rows in zip(header["variables"], members, strict=True):
+    for stored, rows in zip(header["variables"], block_rows(codes, len(groups)), strict=True):
         variables = tuple(Variable(*decode(variable)) for variable in stored)
         own = values[first : first + len(stored) * len(rows)]
         blocks.append(Block(variables, rows, own.reshape(len(stored), len(rows)).T))

@@ -1,7 +1,6 @@
 """Reference entries in Markdown, read from source code without running it."""
 
 import ast
-import copy
 import re
 import textwrap
 from functools import cache
@@ -33,22 +32,36 @@ def constant(name: str) -> str:
     return values.pop() if len(values) == 1 else name
 
 
+def annotation(node: ast.expr) -> str:
+    "A type as a reader would write it, without the quotes of a forward reference."
+    return str(node.value) if isinstance(node, ast.Constant) else ast.unparse(node)
+
+
+def argument(node: ast.arg, default: ast.expr | None) -> str:
+    "One argument of a header, with its type and its default."
+    text = f"{node.arg}: {annotation(node.annotation)}" if node.annotation else node.arg
+    return text if default is None else f"{text} = {ast.unparse(default)}"
+
+
 def signature(node: Definition) -> str:
     "The header of a function, or of a class with its fields."
     if isinstance(node, ast.ClassDef):
         fields = [ast.unparse(n) for n in node.body if isinstance(n, ast.AnnAssign)]
         public = [field for field in fields if not field.startswith("_")]
         return "\n    ".join([f"class {node.name}{':' if public else ''}", *public])
-    returns = f" -> {ast.unparse(node.returns)}" if node.returns else ""
-    arguments = copy.deepcopy(node.args)
-    arguments.args = [a for a in arguments.args if a.arg not in ("self", "cls")]
+    returns = f" -> {annotation(node.returns)}" if node.returns else ""
     if any("property" in ast.unparse(decorator) for decorator in node.decorator_list):
         return node.name + returns.replace(" ->", ":", 1)
-    line = f"{node.name}({ast.unparse(arguments)}){returns}"
+    given = node.args
+    defaults = [None] * (len(given.args) - len(given.defaults)) + given.defaults
+    parts = [argument(*pair) for pair in zip(given.args, defaults, strict=True)]
+    if given.kwonlyargs:
+        parts += ["*", *map(argument, given.kwonlyargs, given.kw_defaults)]
+    parts = [part for part in parts if part not in ("self", "cls")]
+    line = f"{node.name}({', '.join(parts)}){returns}"
     if len(line) <= 88:
         return line
-    one_a_line = re.sub(r", (?=\*|\w+: )", ",\n    ", ast.unparse(arguments))
-    return f"{node.name}(\n    {one_a_line},\n){returns}"
+    return "\n    ".join([f"{node.name}(", *(f"{part}," for part in parts)]) + f"\n){returns}"
 
 
 def docstring(node: Definition) -> str:
