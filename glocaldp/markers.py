@@ -6,37 +6,34 @@
 __all__ = ['find_markers', 'top_markers', 'mean_expression', 'plot_markers']
 
 # %% ../nbs/54_markers.ipynb #020c7ac6
-from collections.abc import Callable, Hashable, Iterable
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from collections.abc import Hashable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numba import njit
-from scipy import special
+from scipy.sparse import issparse
 
-from ._checks import warn, whole
+from ._checks import listing, one_of, warn, whole
+from ._gene_tests import GENE_TESTS, GeneTest, combine
+from ._matching import Cluster, clusters_of, positions_in
 from ._style import cluster_color, new_axes, plain
-from .survival import _Cluster, _clusters, _Level, _positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../nbs/54_markers.ipynb #7ee06479
-def _blocks(
-    labels: pd.DataFrame,
-    expression: pd.DataFrame | np.ndarray,
-    clusters: list[_Cluster],
-    genes: Iterable[Hashable] | None = None,
-) -> tuple[pd.Index, list[np.ndarray]]:
-    "The genes' names, and for each cluster a checked array of shape (genes, subjects)."
-    if np.ndim(expression) != 2:
-        raise ValueError("expression must be a frame or dense array of subjects by genes.")
-    positions = _positions(labels, expression, "expression")
+def _gene_table(expression: pd.DataFrame | np.ndarray, genes: Any) -> pd.DataFrame:
+    """The columns `genes` of `expression`, or all for None, if they are distinct and numeric."""
+    if issparse(expression) or np.ndim(expression) != 2:
+        raise ValueError(
+            "expression must be a frame or dense array of subjects by genes. "
+            "For a sparse matrix, pass expression.toarray()."
+        )
     frame = pd.DataFrame(expression, copy=False)
     if genes is not None:
-        wanted = list(dict.fromkeys([genes] if isinstance(genes, str) else genes))
+        wanted = list(dict.fromkeys(genes if pd.api.types.is_list_like(genes) else [genes]))
         if unknown := [gene for gene in wanted if gene not in frame.columns]:
-            raise ValueError(f"expression has no columns {unknown[:5]}: check the genes' names.")
+            raise ValueError(f"expression has no column {listing(unknown)}: check the names.")
         frame = frame[wanted]
     if frame.empty:
         raise ValueError("there are no genes: pass at least one column of expression.")
@@ -46,6 +43,18 @@ def _blocks(
     for gene, dtype in frame.dtypes.items():
         if dtype.kind not in "biuf":
             raise ValueError(f"column {gene!r} of expression is not numeric: remove or convert it.")
+    return frame
+
+# %% ../nbs/54_markers.ipynb #8548edf8
+def _blocks(
+    labels: pd.DataFrame,
+    expression: pd.DataFrame | np.ndarray,
+    clusters: list[Cluster],
+    genes: Iterable[Hashable] | None = None,
+) -> tuple[pd.Index, list[np.ndarray]]:
+    """The genes' names, and for each cluster a checked array of shape (genes, subjects)."""
+    frame = _gene_table(expression, genes)
+    positions = positions_in(expression, labels, "expression")
     values, blocks = frame.to_numpy(dtype=float, na_value=np.nan), []
     for cluster in clusters:
         rows, subjects = positions[cluster.rows], labels.index[cluster.rows].tolist()
@@ -64,145 +73,10 @@ def _blocks(
         blocks.append(block)
     return frame.columns, blocks
 
-# %% ../nbs/54_markers.ipynb #dff10309
-class _Pair(NamedTuple):
-    "A comparison of cluster a with cluster b. Each field has one entry a gene."
-
-    effect: np.ndarray
-    up: np.ndarray  # log p-value for "higher in a"
-    down: np.ndarray  # log p-value for "lower in a"
-
-
-def _log_tail(tail: np.ndarray, a: Any, b: Any, x: Any) -> np.ndarray:
-    "The logarithm of `tail`, which is I_x(a, b), from the series where it is too small."
-    tiny = tail < 1e-250
-    logs = np.log(np.where(tiny, 1, tail))
-    a, b, x = (np.broadcast_to(v, tail.shape)[tiny] for v in (a, b, x))
-    term, total, i = np.ones(len(x)), np.ones(len(x)), 0
-    while (term > 1e-17 * total).any():
-        term = term * x * (a + b + i) / (a + 1 + i)
-        total, i = total + term, i + 1
-    logs[tiny] = special.xlogy(a, x) + b * np.log1p(-x) + np.log(total / a) - special.betaln(a, b)
-    return logs
-
-# %% ../nbs/54_markers.ipynb #ac5e205d
-def _moments(x: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
-    "The number of subjects, and each gene's mean and squared standard error."
-    n = x.shape[1]
-    return n, x.mean(axis=1), np.maximum(x.var(axis=1, ddof=1), 1e-8) / n
-
-
-def _welch(a: tuple, b: tuple) -> _Pair:
-    (n_a, mean_a, v_a), (n_b, mean_b, v_b) = a, b
-    t = (mean_a - mean_b) / np.sqrt(v_a + v_b)
-    df = (v_a + v_b) ** 2 / (v_a**2 / (n_a - 1) + v_b**2 / (n_b - 1))
-    tail = special.stdtr(df, -np.abs(t))
-    small, large = _log_tail(2 * tail, df / 2, 0.5, df / (df + t**2)) - np.log(2), np.log1p(-tail)
-    return _Pair(mean_a - mean_b, np.where(t > 0, small, large), np.where(t > 0, large, small))
-
-# %% ../nbs/54_markers.ipynb #05e128a4
-@njit
-def _wins_and_ties(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    "U and the sum of r^3 - r for each gene, from two arrays with sorted rows."
-    n_a, n_b = a.shape[1], b.shape[1]
-    wins, ties = np.zeros(len(a)), np.zeros(len(a))
-    for g in range(len(a)):
-        i = j = 0
-        while i < n_a or j < n_b:
-            value = a[g, i] if j == n_b or (i < n_a and a[g, i] < b[g, j]) else b[g, j]
-            i0, j0 = i, j
-            while i < n_a and a[g, i] == value:
-                i += 1
-            while j < n_b and b[g, j] == value:
-                j += 1
-            wins[g] += (i - i0) * (j0 + j) / 2
-            run = float(i - i0 + j - j0)
-            ties[g] += run**3 - run
-    return wins, ties
-
-
-def _wilcoxon(a: np.ndarray, b: np.ndarray) -> _Pair:
-    pairs, n = a.shape[1] * b.shape[1], a.shape[1] + b.shape[1]
-    wins, ties = _wins_and_ties(a, b)
-    sd = np.sqrt(pairs / 12 * np.maximum(n + 1 - ties / (n * (n - 1)), 0))
-    excess = wins - pairs / 2
-    with np.errstate(divide="ignore"):  # a constant gene has sd 0, and so p = 1
-        up, down = (0.5 - excess) / sd, (0.5 + excess) / sd  # 0.5 corrects for continuity
-    return _Pair(wins / pairs, special.log_ndtr(up), special.log_ndtr(down))
-
-# %% ../nbs/54_markers.ipynb #58b1527c
-def _detected(x: np.ndarray) -> tuple[int, np.ndarray]:
-    "The number of subjects, and the number in which each gene is on."
-    return x.shape[1], (x > 1e-8).sum(axis=1)
-
-
-def _at_least(k: np.ndarray, others: np.ndarray, share: float) -> np.ndarray:
-    "log P(X >= k) for X ~ Binomial(k + others, share), computed once for each distinct case."
-    base = others.max() + 1
-    cases, back = np.unique(k * base + others, return_inverse=True)
-    a, b = cases // base, cases % base + 1
-    tail = np.where(a > 0, special.betainc(np.maximum(a, 1), b, share), 1)
-    return _log_tail(tail, a, b, share)[back]
-
-
-def _binomial(a: tuple, b: tuple) -> _Pair:
-    (n_a, k_a), (n_b, k_b) = a, b
-    n = n_a + n_b
-    effect = np.log2((k_a / n_a + 2 / n) / (k_b / n_b + 2 / n))
-    return _Pair(effect, _at_least(k_a, k_b, n_a / n), _at_least(k_b, k_a, n_b / n))
-
-# %% ../nbs/54_markers.ipynb #18502a6e
-def _combine(log_p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    "Each gene's best rank, log Simes p-value and log FDR, from (comparisons, genes) log p-values."
-    m, genes = log_p.shape
-    ranks = np.arange(1, genes + 1)
-    top = np.full(genes, genes)
-    for order in np.argsort(log_p, axis=1, kind="stable"):
-        top[order] = np.minimum(top[order], ranks)
-    simes = (np.sort(log_p, axis=0) + np.log(m / np.arange(1, m + 1))[:, None]).min(axis=0)
-    order, fdr = np.argsort(simes), np.empty(genes)
-    fdr[order] = np.minimum.accumulate((simes[order] + np.log(genes / ranks))[::-1])[::-1]
-    return top, simes, fdr
-
-# %% ../nbs/54_markers.ipynb #09272566
-# For each test: what to keep of a cluster, how to compare two, and the effect of no difference.
-_TESTS: dict[str, tuple[Callable[..., Any], Callable[..., _Pair], float]] = {
-    "t": (_moments, _welch, 0),
-    "wilcoxon": (np.sort, _wilcoxon, 0.5),
-    "binomial": (_detected, _binomial, 0),
-}
-
-
-def _log_p(pair: _Pair, direction: str) -> np.ndarray:
-    "One side's log p-value, or for 'any' that of twice the smaller side."
-    if direction == "any":
-        return np.minimum(np.minimum(pair.up, pair.down) + np.log(2), 0)
-    return pair.up if direction == "up" else pair.down
-
-
-def find_markers(
-    labels: pd.DataFrame,
-    expression: pd.DataFrame | np.ndarray,
-    *,
-    level: _Level = "global",
-    group: object = None,
-    test: Literal["t", "wilcoxon", "binomial"] = "t",
-    direction: Literal["any", "up", "down"] = "any",
-) -> pd.DataFrame:
-    """Rank the genes that separate each cluster from any other, as `scran::findMarkers` does.
-
-    `expression` has one row a subject and one column a gene. The result has a row for each
-    `cluster` and `gene`, best first within a cluster: `top`, `p_value`, `fdr`, and the `effect`
-    against the cluster `versus`. `direction="up"` seeks only genes that are higher in the cluster.
-    The t test leaves out clusters of one subject, with a warning.
-
-    If the clusters were found from these genes, `p_value` and `fdr` are only a ranking.
-    """
-    if test not in _TESTS:
-        raise ValueError(f"test={test!r} is not allowed: pass one of {list(_TESTS)}.")
-    if direction not in ("any", "up", "down"):
-        raise ValueError(f"direction={direction!r} is not allowed: pass 'any', 'up' or 'down'.")
-    clusters = _clusters(labels, level, group)
+# %% ../nbs/54_markers.ipynb #2e38c2a8
+def _comparable(labels: pd.DataFrame, level: str, group: Any, test: str) -> list[Cluster]:
+    """The clusters that `test` can compare, of which there must be two."""
+    clusters = clusters_of(labels, level, group)
     if test == "t" and (single := [c.name for c in clusters if len(c.rows) == 1]):
         warn(
             f"The t test leaves out clusters {single}, which have one subject each. "
@@ -214,103 +88,147 @@ def find_markers(
             f"fewer than two clusters can be compared at level={level!r} with group={group!r}: "
             "try another level, group or test."
         )
-    summarise, compare, neutral = _TESTS[test]
-    genes, blocks = _blocks(labels, expression, clusters)
-    summaries = [summarise(blocks.pop(0)) for _ in clusters]
-    names = pd.Index([c.name for c in clusters])
+    return clusters
+
+
+def _against_others(summaries: list[Any], test: GeneTest, direction: str) -> Iterator[np.ndarray]:
+    """For each cluster in turn, its effects and log p-values, as (2, other clusters, genes)."""
     # Each pair is tested once. Its mirror image waits here for the later cluster's turn.
-    waiting: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {a: [] for a in range(len(names))}
+    waiting: dict[int, list[Any]] = {a: [] for a in range(len(summaries))}
+    for a in range(len(summaries)):
+        for b in range(a + 1, len(summaries)):
+            pair = test.compare(summaries[a], summaries[b])
+            for cluster, view in [(a, pair), (b, test.mirror(pair))]:
+                waiting[cluster].append((view.effect, view.log_p(direction)))
+        yield np.stack(waiting.pop(a), axis=1)
+
+
+def _ranking(
+    genes: pd.Index, others: pd.Index, effects: np.ndarray, log_p: np.ndarray
+) -> pd.DataFrame:
+    """One cluster's genes, best first, from its comparisons with the clusters named `others`."""
+    top, simes, fdr = combine(log_p)
+    best = log_p.argmin(axis=0)
+    columns = {
+        "gene": genes,
+        "top": top,
+        "p_value": np.exp(simes),
+        "fdr": np.exp(fdr),
+        "effect": effects[best, np.arange(len(genes))],
+        "versus": others[best],
+    }
+    return pd.DataFrame(columns).sort_values("top", kind="stable")
+
+# %% ../nbs/54_markers.ipynb #ac5e205d
+def find_markers(
+    labels: pd.DataFrame,
+    expression: pd.DataFrame | np.ndarray,
+    *,
+    level: str = "global",
+    group: Any = None,
+    test: str = "t",
+    direction: str = "any",
+) -> pd.DataFrame:
+    """Rank the genes that separate each cluster from any other, as `scran::findMarkers` does.
+
+    `expression` has one row a subject and one column a gene. The result has a row for each
+    `cluster` and `gene`, best first within a cluster: `top`, `p_value`, `fdr`, and the `effect`
+    against the cluster `versus`. `test` is "t", "wilcoxon" or "binomial"; the t test leaves out
+    clusters of one subject, with a warning. `direction` is "any", or "up" or "down" to seek only
+    genes that are higher or lower in the cluster.
+
+    If the clusters were found from these genes, `p_value` and `fdr` are only a ranking.
+    """
+    chosen = GENE_TESTS[one_of("test", test, list(GENE_TESTS))]
+    one_of("direction", direction, ["any", "up", "down"])
+    clusters = _comparable(labels, level, group, test)
+    genes, blocks = _blocks(labels, expression, clusters)
+    if test == "binomial" and any(block.min() < 0 for block in blocks):
+        warn(
+            "expression has negative values, but the binomial test reads zero as 'not detected'. "
+            "Pass values that were not centred or batch-corrected, or choose another test."
+        )
+    summaries = [chosen.summarise(blocks.pop(0)) for _ in clusters]  # frees each block in turn
+    names = pd.Index([cluster.name for cluster in clusters])
     tables = []
-    for a, name in enumerate(names):
-        for b in range(a + 1, len(names)):
-            pair = compare(summaries[a], summaries[b])
-            mirror = _Pair(2 * neutral - pair.effect, pair.down, pair.up)
-            waiting[a].append((pair.effect, _log_p(pair, direction)))
-            waiting[b].append((mirror.effect, _log_p(mirror, direction)))
-        effects, log_p = np.stack(waiting.pop(a), axis=1)
-        top, simes, fdr = _combine(log_p)
-        best = log_p.argmin(axis=0)
-        table = {
-            "cluster": name,
-            "gene": genes,
-            "top": top,
-            "p_value": np.exp(simes),
-            "fdr": np.exp(fdr),
-            "effect": effects[best, np.arange(len(genes))],
-            "versus": names.delete(a)[best],
-        }
-        tables.append(pd.DataFrame(table).sort_values("top", kind="stable"))
+    for a, (effects, log_p) in enumerate(_against_others(summaries, chosen, direction)):
+        tables.append(_ranking(genes, names.delete(a), effects, log_p))
+        tables[-1].insert(0, "cluster", names[a])
     return pd.concat(tables, ignore_index=True)
 
-# %% ../nbs/54_markers.ipynb #90c6a30f
+# %% ../nbs/54_markers.ipynb #e51906c1
 def top_markers(markers: pd.DataFrame, n: int = 6) -> list[Hashable]:
-    "The `n` best distinct genes in a result of `find_markers`, by `top` and then `p_value`."
+    """The `n` best distinct genes in a result of `find_markers`, by `top` and then `p_value`."""
     if not isinstance(markers, pd.DataFrame) or not {"gene", "top", "p_value"} <= set(markers):
         raise ValueError("markers needs columns gene, top and p_value: pass find_markers(...).")
     ranked = markers.sort_values(["top", "p_value"])["gene"]
     return ranked.drop_duplicates().head(whole("n", n)).tolist()
 
-
+# %% ../nbs/54_markers.ipynb #58b1527c
 def mean_expression(
     labels: pd.DataFrame,
     expression: pd.DataFrame | np.ndarray,
     genes: Iterable[Hashable] | None = None,
     *,
-    level: _Level = "global",
-    group: object = None,
+    level: str = "global",
+    group: Any = None,
 ) -> pd.DataFrame:
-    "The mean of each of `genes` (rows; all by default) within each cluster (columns)."
-    clusters = _clusters(labels, level, group)
+    """The mean of each of `genes` (rows; all by default) within each cluster (columns)."""
+    clusters = clusters_of(labels, level, group)
     names, blocks = _blocks(labels, expression, clusters, genes)
     means = {c.name: block.mean(axis=1) for c, block in zip(clusters, blocks, strict=True)}
     return pd.DataFrame(means, index=names).rename_axis(index="gene", columns="cluster")
 
+# %% ../nbs/54_markers.ipynb #78040723
+def _draw_boxes(ax: "Axes", block: np.ndarray, positions: np.ndarray, color: str) -> None:
+    """One cluster's box for each gene."""
+    ax.boxplot(
+        list(block),
+        positions=positions,
+        widths=0.75,
+        patch_artist=True,
+        manage_ticks=False,
+        boxprops={"facecolor": (color, 0.45), "edgecolor": color},
+        medianprops={"color": color, "linewidth": 2},
+        whiskerprops={"color": color},
+        showcaps=False,
+        flierprops={"marker": ".", "markersize": 3, "markeredgecolor": color},
+    )
 
+
+def _name_boxes(ax: "Axes", positions: np.ndarray, genes: list[str], clusters: list[str]) -> None:
+    """Name each gene above its boxes and each cluster below, turning names that would collide."""
+    room = ax.bbox.width / ax.figure.dpi / len(genes) / 0.08  # characters a gene, at 0.08 inches
+    crowded = max(map(len, clusters)) > room / (len(clusters) + 1)
+    ax.set_xticks(positions.ravel(), clusters * len(genes), fontsize=8, rotation=90 * crowded)
+    slant: dict[str, Any] = {"rotation": 20, "ha": "left"} if max(map(len, genes)) > room else {}
+    above = ax.secondary_xaxis("top")
+    above.set_xticks(positions.mean(axis=1), genes, fontsize=9, **slant)
+    above.tick_params(length=0)
+
+# %% ../nbs/54_markers.ipynb #18502a6e
 def plot_markers(
     labels: pd.DataFrame,
     expression: pd.DataFrame | np.ndarray,
     genes: Iterable[Hashable],
     *,
-    level: _Level = "global",
-    group: object = None,
+    level: str = "global",
+    group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a box for each of `genes` in each cluster, and return the axes.
 
     Each box has its cluster's name below it. For a panel a gene, pass one gene and `ax` at a time.
     """
-    clusters = _clusters(labels, level, group)
+    clusters = clusters_of(labels, level, group)
     names, blocks = _blocks(labels, expression, clusters, genes)
     step = len(clusters) + 1
     ax = new_axes(ax, (float(np.clip(1 + 0.15 * step * len(names), 7, 30)), 3.6))
-    starts = step * np.arange(len(names))
-    for k, (cluster, block) in enumerate(zip(clusters, blocks, strict=True)):
-        color = cluster_color(cluster.label)
-        ax.boxplot(
-            list(block),
-            positions=starts + k,
-            widths=0.75,
-            patch_artist=True,
-            manage_ticks=False,
-            boxprops={"facecolor": (color, 0.45), "edgecolor": color},
-            medianprops={"color": color, "linewidth": 2},
-            whiskerprops={"color": color},
-            showcaps=False,
-            flierprops={"marker": ".", "markersize": 3, "markeredgecolor": color},
-        )
-    boxes = (starts[:, None] + np.arange(len(clusters))).ravel()
-    below = [plain(c.name) for c in clusters]
-    # Turn labels that would not fit side by side, at about 0.08 inches a character.
-    room = ax.bbox.width / ax.figure.dpi / len(names) / 0.08
-    crowded = max(map(len, below)) > room / step
-    ax.set_xticks(boxes, below * len(names), fontsize=8, rotation=90 * crowded)
-    above = ax.secondary_xaxis("top")
-    genes_shown = [plain(gene) for gene in names]
-    slanted = max(map(len, genes_shown)) > room
-    slant: dict[str, Any] = {"rotation": 20, "ha": "left"} if slanted else {}
-    above.set_xticks(starts + step / 2 - 1, genes_shown, fontsize=9, **slant)
-    above.tick_params(length=0)
-    for start in starts[1:]:
+    positions = step * np.arange(len(names))[:, None] + np.arange(len(clusters))
+    for cluster, block, own in zip(clusters, blocks, positions.T, strict=True):
+        _draw_boxes(ax, block, own, cluster_color(cluster.label))
+    _name_boxes(ax, positions, [plain(gene) for gene in names], [plain(c.name) for c in clusters])
+    for start in positions[1:, 0]:
         ax.axvline(start - 1, color="0.85", linewidth=0.8)
     where = "cluster" if group is None else plain(f"cluster in {group}")
     ax.set(xlim=(-1, step * len(names) - 1), xlabel=where, ylabel="expression")

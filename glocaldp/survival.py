@@ -6,8 +6,8 @@
 __all__ = ['plot_survival', 'median_survival', 'logrank_test']
 
 # %% ../nbs/53_survival.ipynb #87e88eaf
-from itertools import combinations
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from itertools import combinations, compress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,94 +15,20 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ._checks import extra, warn
-from glocaldp._style import (
-    _dashes,
-    cluster_color,
-    cluster_linestyle,
-    cluster_order,
-    new_axes,
-    plain,
-)
+from ._matching import Cluster, clusters_of, positions_in
+from ._style import cluster_color, cluster_linestyle, line_style, new_axes, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../nbs/53_survival.ipynb #c53f91cd
-_Level = Literal["global", "local"]
-
-
-class _Cluster(NamedTuple):
-    "One of the clusters being compared."
-
-    name: Any  # as reported: 3, "3a" or, where groups are mixed, "colon: 3a"
-    label: Any  # as in the labels: 3 or "3a"
-    rows: np.ndarray  # positions in the labels
-
-
-def _clusters(labels: pd.DataFrame, level: _Level, group: object) -> list[_Cluster]:
-    "The clusters of `labels` at `level`, within `group` if there is one, in natural order."
-    if level not in ("global", "local"):
-        raise ValueError(f"level={level!r} is not allowed: pass 'global' or 'local'.")
-    if not isinstance(labels, pd.DataFrame) or labels.empty:
-        raise ValueError("labels must be a frame with at least one row: pass fit.labels().")
-    for column in ("group", f"{level}_cluster"):
-        if column not in labels:
-            raise ValueError(f"labels has no column {column!r}: pass fit.labels().")
-        if (blank := labels[column].isna().to_numpy()).any():
-            raise ValueError(
-                f"labels has no {column!r} in row {labels.index[blank].tolist()[0]!r}: "
-                "remove the rows that have none."
-            )
-    codes, found = pd.factorize(labels["group"])
-    groups = found.tolist()
-    if group is not None:
-        if group not in groups:
-            raise ValueError(f"group={group!r} is not in the labels: pass one of {groups}.")
-        parts = {"": codes == groups.index(group)}
-    elif level == "local" and len(groups) > 1:
-        parts = {f"{name}: ": codes == j for j, name in enumerate(groups)}
-    else:
-        parts = {"": codes >= 0}
-    names = labels[f"{level}_cluster"].to_numpy()
-    return [
-        _Cluster(f"{prefix}{k}" if prefix else k, k, np.flatnonzero(inside & (names == k)))
-        for prefix, inside in parts.items()
-        for k in cluster_order(names[inside].tolist())
-    ]
-
-
-def _positions(labels: pd.DataFrame, values: Any, name: str) -> np.ndarray:
-    "For each row of `labels`, its position in `values`, or -1 if it is not there."
-    if not isinstance(values, pd.Series | pd.DataFrame):
-        if len(values) != len(labels):
-            raise ValueError(
-                f"{name} has {len(values)} rows and labels has {len(labels)}: "
-                "pass one row a subject, in the order of the labels."
-            )
-        return np.arange(len(labels))
-    if values.index.equals(labels.index):
-        return np.arange(len(labels))
-    if not (values.index.is_unique and labels.index.is_unique):
-        raise ValueError(
-            f"{name} cannot be matched to the labels, because their indexes differ and one "
-            "repeats a value: give both the same index, or pass an array in the labels' order."
-        )
-    positions = values.index.get_indexer(labels.index)
-    if (positions < 0).all():
-        raise ValueError(
-            f"the index of {name} has nothing in common with that of the labels, which starts "
-            f"{labels.index[:3].tolist()}: index it by subject, with one row a subject."
-        )
-    return positions
-
-
 def _outcome(labels: pd.DataFrame, values: Any, name: str, rows: np.ndarray) -> np.ndarray:
-    "`time` or `event` as floats in the labels' order, NaN where missing, checked in `rows`."
+    """`time` or `event` as floats in the labels' order, NaN where missing, checked in `rows`."""
     if np.ndim(values) != 1:
         raise ValueError(
             f"{name} must hold one value a subject: pass a column, as frame['{name}']."
         )
-    positions = _positions(labels, values, name)
+    positions = positions_in(values, labels, name)
     given = pd.Series(values).astype(object).reset_index(drop=True).reindex(positions)
     numbers = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     if name == "time":
@@ -116,33 +42,70 @@ def _outcome(labels: pd.DataFrame, values: Any, name: str, rows: np.ndarray) -> 
         )
     return numbers
 
-
+# %% ../nbs/53_survival.ipynb #86a6ed19
 class _FollowUp(NamedTuple):
-    "A cluster, with the times and events of those subjects who have both."
+    """A cluster, with the times and events of those subjects who have both."""
 
-    cluster: _Cluster
+    cluster: Cluster
     time: np.ndarray
     event: np.ndarray
 
-    @property
-    def missing(self) -> int:
-        return len(self.cluster.rows) - len(self.time)
-
 
 def _follow_up(
-    labels: pd.DataFrame, time: ArrayLike, event: ArrayLike, level: _Level, group: object
+    labels: pd.DataFrame, time: ArrayLike, event: ArrayLike, level: str, group: Any
 ) -> list[_FollowUp]:
-    "The follow-up of each cluster."
-    clusters = _clusters(labels, level, group)
+    """The follow-up of each cluster."""
+    clusters = clusters_of(labels, level, group)
     rows = np.concatenate([cluster.rows for cluster in clusters])
-    t, e = _outcome(labels, time, "time", rows), _outcome(labels, event, "event", rows)
-    known = ~np.isnan(t + e)
+    times = _outcome(labels, time, "time", rows)
+    events = _outcome(labels, event, "event", rows)
+    known = ~np.isnan(times + events)
     kept = [cluster.rows[known[cluster.rows]] for cluster in clusters]
-    return [_FollowUp(c, t[i], e[i] == 1) for c, i in zip(clusters, kept, strict=True)]
+    return [_FollowUp(c, times[i], events[i] == 1) for c, i in zip(clusters, kept, strict=True)]
 
-# %% ../nbs/53_survival.ipynb #faae7ca9
-def _write_at_risk(ax: "Axes", curves: list[_FollowUp], ticks: np.ndarray) -> None:
-    "Write a row of numbers at risk for each curve, below the label of the time axis."
+
+def _counts(curves: list[_FollowUp]) -> dict[str, int]:
+    """How many subjects these clusters have, how many lack follow-up, and how many had an event."""
+    subjects = sum(len(one.cluster.rows) for one in curves)
+    return {
+        "subjects": subjects,
+        "no_follow_up": subjects - sum(len(one.time) for one in curves),
+        "events": sum(int(one.event.sum()) for one in curves),
+    }
+
+# %% ../nbs/53_survival.ipynb #622e768b
+def _kaplan_meier(one: _FollowUp) -> np.ndarray:
+    """Four rows: times from 0, the curve from each time on, and its lower and upper 95% limits."""
+    fitted = extra("lifelines", "survival").KaplanMeierFitter().fit(one.time, one.event)
+    steps = np.c_[fitted.timeline, fitted.survival_function_, fitted.confidence_interval_]
+    return np.vstack([[0, 1, 1, 1], steps]).T
+
+
+def _draw_curve(ax: "Axes", one: _FollowUp, dashes: Any, bands: bool) -> None:
+    """Draw one cluster's curve and its censored times; with no follow-up, only a legend entry."""
+    name, color = one.cluster.name, cluster_color(one.cluster.label)
+    if not len(one.time):
+        ax.plot([], [], color=color, linestyle=dashes, label=plain(f"{name} (no follow-up)"))
+        return
+    times, curve, lower, upper = _kaplan_meier(one)
+    ax.step(times, curve, where="post", color=color, linestyle=dashes, label=plain(name))
+    censored = one.time[~one.event]
+    heights = curve[np.searchsorted(times, censored, side="right") - 1]
+    ax.scatter(censored, heights, s=18, marker="|", color=color, linewidths=0.7)
+    if bands:
+        ax.fill_between(times, lower, upper, step="post", color=color, alpha=0.15, linewidth=0)
+
+
+def _line_styles(clusters: list[Cluster]) -> list[Any]:
+    """Each cluster's own style. With groups mixed labels repeat, so count each colour's uses."""
+    if all(cluster.name == cluster.label for cluster in clusters):
+        return [cluster_linestyle(cluster.label) for cluster in clusters]
+    colors = [cluster_color(cluster.label) for cluster in clusters]
+    return [line_style(colors[:k].count(color)) for k, color in enumerate(colors)]
+
+# %% ../nbs/53_survival.ipynb #64afd063
+def _write_at_risk(ax: "Axes", curves: list[_FollowUp]) -> None:
+    """Write a row of numbers at risk for each curve, below the label of the time axis."""
 
     def write(text: str, row: int, x: float, along: str, shift: float = 0, **style: Any) -> None:
         ax.annotate(
@@ -157,6 +120,9 @@ def _write_at_risk(ax: "Axes", curves: list[_FollowUp], ticks: np.ndarray) -> No
             **style,
         )
 
+    ax.locator_params(axis="x", nbins=7)
+    ticks = [tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]]
+    ax.set_xticks(ticks)
     write("at risk", 0, 0, "axes fraction", -14, ha="right", weight="bold")
     for row, one in enumerate(curves, start=1):
         write(plain(one.cluster.name), row, 0, "axes fraction", -24, ha="right")
@@ -164,14 +130,14 @@ def _write_at_risk(ax: "Axes", curves: list[_FollowUp], ticks: np.ndarray) -> No
         for tick in ticks:
             write(str((one.time >= tick).sum()), row, tick, "data", ha="center")
 
-
+# %% ../nbs/53_survival.ipynb #09f78261
 def plot_survival(
     labels: pd.DataFrame,
     time: ArrayLike,
     event: ArrayLike,
     *,
-    level: _Level = "global",
-    group: object = None,
+    level: str = "global",
+    group: Any = None,
     at_risk: bool = True,
     bands: bool = False,
     ax: "Axes | None" = None,
@@ -181,110 +147,104 @@ def plot_survival(
     Ticks on a curve mark censored times, and `bands` adds pointwise 95% intervals. Subjects who
     lack a time or an event are counted above the plot. The numbers at risk go below the axes:
     in a figure of your own, `layout="constrained"` makes room for them.
+
+    `labels` is `fit.labels()`, and `event` is 1 for an event and 0 for a censored time. The
+    clusters are those at `level`, "global" or "local", within `group` if one is given.
     """
     curves = _follow_up(labels, time, event, level, group)
-    lifelines = extra("lifelines", "survival")
-    height = max(3.8 + 0.155 * len(curves) * at_risk, 0.8 + (0.2 + 0.155 * at_risk) * len(curves))
-    ax = new_axes(ax, (7, height))
-    colors: list[str] = []
-    for one in curves:
-        name, label, _ = one.cluster
-        color = cluster_color(label)
-        # With groups mixed, two curves can share a label: count the uses of the colour instead.
-        dashes = cluster_linestyle(label) if name == label else _dashes(colors.count(color))
-        colors.append(color)
-        if not len(one.time):
-            ax.plot([], [], color=color, linestyle=dashes, label=plain(f"{name} (no follow-up)"))
-            continue
-        fitted = lifelines.KaplanMeierFitter().fit(one.time, one.event)
-        t, s = np.r_[0, fitted.timeline], np.r_[1, fitted.survival_function_.iloc[:, 0]]
-        ax.step(t, s, where="post", color=color, linestyle=dashes, label=plain(name))
-        censored = one.time[~one.event]
-        heights = s[np.searchsorted(t, censored, side="right") - 1]
-        ax.scatter(censored, heights, s=18, marker="|", color=color, linewidths=0.7)
-        if bands:
-            low, high = fitted.confidence_interval_.to_numpy().T
-            ax.fill_between(t[1:], low, high, step="post", color=color, alpha=0.15, linewidth=0)
+    table_height = 0.155 * len(curves) * at_risk
+    ax = new_axes(ax, (7, max(3.8, 0.8 + 0.2 * len(curves)) + table_height))
+    for one, dashes in zip(curves, _line_styles([one.cluster for one in curves]), strict=True):
+        _draw_curve(ax, one, dashes, bands)
     unit = getattr(time, "name", None)
     ax.set(xlabel=plain("time" if unit is None else unit), ylabel="survival", ylim=(0, 1.03))
     if group is not None:
         ax.set_title(plain(group), loc="left")
-    if missing := sum(one.missing for one in curves):
-        total = sum(len(one.cluster.rows) for one in curves)
-        ax.set_title(f"{missing} of {total} without follow-up", loc="right", fontsize=8)
+    counts = _counts(curves)
+    if counts["no_follow_up"]:
+        note = f"{counts['no_follow_up']} of {counts['subjects']} without follow-up"
+        ax.set_title(note, loc="right", fontsize=8)
     ax.legend(title="cluster", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
     if at_risk:
-        ax.locator_params(axis="x", nbins=7)
-        ticks = ax.get_xticks()
-        ticks = ticks[(ticks >= 0) & (ticks <= ax.get_xlim()[1])]
-        ax.set_xticks(ticks)
-        _write_at_risk(ax, curves, ticks)
+        _write_at_risk(ax, curves)
     return ax
 
-# %% ../nbs/53_survival.ipynb #09f78261
+# %% ../nbs/53_survival.ipynb #204a8ca5
+def _median(one: _FollowUp) -> dict[str, float]:
+    """When the curve and each of its limits first reach one half."""
+    names = ("median", "lower", "upper")
+    if not len(one.time):
+        return dict.fromkeys(names, np.nan)
+    times, *curves = _kaplan_meier(one)
+    # A product that is exactly one half may be rounded to just above it.
+    reached = [times[curve <= 0.5 + 1e-12].min(initial=np.inf) for curve in curves]
+    return dict(zip(names, reached, strict=True))
+
+# %% ../nbs/53_survival.ipynb #7b6222aa
 def median_survival(
     labels: pd.DataFrame,
     time: ArrayLike,
     event: ArrayLike,
     *,
-    level: _Level = "global",
-    group: object = None,
+    level: str = "global",
+    group: Any = None,
 ) -> pd.DataFrame:
     """Tabulate each cluster's median survival time, with 95% limits `lower` and `upper`.
 
     Of a cluster's `subjects`, `no_follow_up` lack a time or an event and are not used.
     A time is `inf` if it was not reached, and NaN if nobody in the cluster was followed.
+    The arguments are those of `plot_survival`.
     """
     curves = _follow_up(labels, time, event, level, group)
-    lifelines = extra("lifelines", "survival")
-    rows = []
-    for one in curves:
-        times = [np.nan] * 3
-        if len(one.time):
-            fitted = lifelines.KaplanMeierFitter().fit(one.time, one.event)
-            steps = np.c_[fitted.survival_function_, fitted.confidence_interval_]
-            # A product that is exactly one half may be rounded to just above it.
-            times = [fitted.timeline[s <= 0.5 + 1e-12].min(initial=np.inf) for s in steps.T]
-        rows.append([one.cluster.name, len(one.cluster.rows), one.missing, one.event.sum(), *times])
-    columns = ["cluster", "subjects", "no_follow_up", "events", "median", "lower", "upper"]
-    return pd.DataFrame(rows, columns=columns).set_index("cluster")
+    rows = [{"cluster": one.cluster.name, **_counts([one]), **_median(one)} for one in curves]
+    return pd.DataFrame(rows).set_index("cluster")
 
-# %% ../nbs/53_survival.ipynb #204a8ca5
-def _logrank(curves: list[_FollowUp]) -> tuple[dict[str, Any], list[Any]]:
-    "One log-rank test, and the names of the clusters that could take no part in it."
+# %% ../nbs/53_survival.ipynb #ce0ad7ba
+def _takes_part(curves: list[_FollowUp]) -> list[bool]:
+    """For each cluster, whether any of its subjects was at risk when some event happened."""
     first = min(one.time[one.event].min(initial=np.inf) for one in curves)
-    used = [one for one in curves if (one.time >= first).any()]
-    row: dict[str, Any] = {
-        "subjects": sum(len(one.cluster.rows) for one in curves),
-        "no_follow_up": sum(one.missing for one in curves),
-        "events": sum(one.event.sum() for one in curves),
-        "statistic": np.nan,
-        "df": max(len(used) - 1, 0),
-        "p_value": np.nan,
-    }
-    if len(used) > 1:
-        result = extra("lifelines.statistics", "survival").multivariate_logrank_test(
-            np.concatenate([one.time for one in used]),
-            np.repeat(np.arange(len(used)), [len(one.time) for one in used]),
-            np.concatenate([one.event for one in used]),
-        )
-        row.update(statistic=result.test_statistic, p_value=result.p_value)
-    return row, [one.cluster.name for one in curves if not (one.time >= first).any()]
+    return [bool((one.time >= first).any()) for one in curves]
 
 
+def _logrank(curves: list[_FollowUp]) -> dict[str, Any]:
+    """One log-rank test, as a line of the result."""
+    used = list(compress(curves, _takes_part(curves)))
+    if len(used) < 2:
+        return {**_counts(curves), "statistic": np.nan, "df": 0, "p_value": np.nan}
+    result = extra("lifelines.statistics", "survival").multivariate_logrank_test(
+        np.concatenate([one.time for one in used]),
+        np.repeat(np.arange(len(used)), [len(one.time) for one in used]),
+        np.concatenate([one.event for one in used]),
+    )
+    test = {"statistic": result.test_statistic, "df": len(used) - 1, "p_value": result.p_value}
+    return _counts(curves) | test
+
+
+def _pairwise(curves: list[_FollowUp]) -> pd.DataFrame:
+    """A test for each two clusters, with the false discovery rate over those that can be made."""
+    table = pd.DataFrame(
+        {"cluster": a.cluster.name, "versus": b.cluster.name, **_logrank([a, b]), "fdr": np.nan}
+        for a, b in combinations(curves, 2)
+    )
+    made = table["p_value"].notna()
+    table.loc[made, "fdr"] = stats.false_discovery_control(table.loc[made, "p_value"])
+    return table
+
+# %% ../nbs/53_survival.ipynb #91f11f82
 def logrank_test(
     labels: pd.DataFrame,
     time: ArrayLike,
     event: ArrayLike,
     *,
-    level: _Level = "global",
-    group: object = None,
+    level: str = "global",
+    group: Any = None,
     pairwise: bool = False,
 ) -> pd.DataFrame:
     """Test whether survival differs among clusters: one row, or with `pairwise` one a pair.
 
     Of the `subjects`, `no_follow_up` lack a time or an event and are not used. Pairs also get
     `fdr`, the Benjamini-Hochberg adjusted p-value. A test that cannot be made has NaN.
+    The other arguments are those of `plot_survival`.
     """
     curves = _follow_up(labels, time, event, level, group)
     if len(curves) < 2:
@@ -293,18 +253,11 @@ def logrank_test(
             f"group={group!r}: a test needs two, so try another level or group."
         )
     if pairwise:
-        rows = [
-            {"cluster": a.cluster.name, "versus": b.cluster.name, **_logrank([a, b])[0]}
-            for a, b in combinations(curves, 2)
-        ]
-        table = pd.DataFrame(rows).assign(fdr=np.nan)
-        made = table["p_value"].notna()
-        table.loc[made, "fdr"] = stats.false_discovery_control(table.loc[made, "p_value"])
-        return table
-    row, left_out = _logrank(curves)
-    if left_out:
+        return _pairwise(curves)
+    parts = zip(curves, _takes_part(curves), strict=True)
+    if left_out := [one.cluster.name for one, takes_part in parts if not takes_part]:
         warn(
             f"The log-rank test leaves out clusters {left_out}: "
             "none of their subjects was being followed when an event happened."
         )
-    return pd.DataFrame([row], index=["all clusters"])
+    return pd.DataFrame([_logrank(curves)], index=["all clusters"])

@@ -7,18 +7,11 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from scipy import integrate, special, stats
+from scipy import integrate, sparse, special, stats
 
+from glocaldp._gene_tests import _at_least, _moments, _welch
 from glocaldp._style import cluster_color
-from glocaldp.markers import (
-    _at_least,
-    _moments,
-    _welch,
-    find_markers,
-    mean_expression,
-    plot_markers,
-    top_markers,
-)
+from glocaldp.markers import find_markers, mean_expression, plot_markers, top_markers
 
 SCRAN = Path(__file__).parent / "scran"
 
@@ -110,14 +103,27 @@ def test_top_markers_are_distinct_and_in_order():
         (lambda x: x.T, {}, "one row a subject"),
         (lambda x: x.to_numpy().T, {}, "one row a subject"),
         (lambda x: x["g01"], {}, "subjects by genes"),
+        (lambda x: sparse.csr_array(x.to_numpy()), {}, "toarray"),
         (lambda x: x[[]], {}, "no genes"),
-        (lambda x: x, {"test": "anova"}, "test='anova'"),
-        (lambda x: x, {"direction": "both"}, "direction='both'"),
+        (lambda x: x, {"test": "anova"}, "test must be one of.*'anova'"),
+        (lambda x: x, {"direction": "both"}, "direction must be one of.*'both'"),
     ],
 )
 def test_bad_input(data, change, options, message):
     with pytest.raises(ValueError, match=message):
         find_markers(data[0], change(data[1]), **{"test": "binomial", **options})
+
+
+def test_one_gene_of_an_array_is_named_by_its_number(data):
+    labels, x = data
+    found = mean_expression(labels, x.to_numpy(), 3)
+    np.testing.assert_array_equal(found, mean_expression(labels, x, x.columns[3]))
+
+
+def test_the_binomial_test_warns_of_centred_values(data):
+    labels, x = data
+    with pytest.warns(UserWarning, match="negative values"):
+        find_markers(labels, x - x.mean(), test="binomial")
 
 
 def test_one_cluster_and_unknown_gene(data):
