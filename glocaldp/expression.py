@@ -6,17 +6,15 @@
 __all__ = ['log_cpm', 'remove_batch_effect', 'embed']
 
 # %% ../nbs/64_embedding.ipynb #63e3c7b4
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._checks import extra, generator, whole
+from ._checks import extra, generator, one_of, whole
 
 # %% ../nbs/64_embedding.ipynb #b4b5fa97
 def _refuse(name: str, table: pd.DataFrame, bad: np.ndarray, advice: str) -> None:
-    "Raise an error about the first cell of `table` that `bad` marks, if there is one."
+    """Raise an error about the first cell of `table` that `bad` marks, if there is one."""
     if bad.any():
         i, j = np.unravel_index(bad.argmax(), bad.shape)
         raise ValueError(
@@ -26,7 +24,7 @@ def _refuse(name: str, table: pd.DataFrame, bad: np.ndarray, advice: str) -> Non
 
 
 def _values(name: str, table: pd.DataFrame) -> np.ndarray:
-    "The cells of `table` as finite floats. The result may be a view, so do not write to it."
+    """The cells of `table` as finite floats. The result may be a view, so do not write to it."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise ValueError(
             f"{name} is empty or not a DataFrame: "
@@ -42,9 +40,9 @@ def _values(name: str, table: pd.DataFrame) -> np.ndarray:
     _refuse(name, table, ~np.isfinite(values), "fill it in, or drop that row or column")
     return values
 
-
+# %% ../nbs/64_embedding.ipynb #89f03248
 def _indicators(name: str, labels: ArrayLike, index: pd.Index) -> np.ndarray:
-    "A column of zeros and ones for each label, commonest first. A Series is matched by index."
+    """A column of zeros and ones for each label, commonest first. A Series is matched by index."""
     if isinstance(labels, pd.Series) and not labels.index.equals(index):
         if not labels.index.is_unique:
             raise ValueError(f"The index of {name} has duplicates: give it the table's index.")
@@ -62,9 +60,9 @@ def _indicators(name: str, labels: ArrayLike, index: pd.Index) -> np.ndarray:
         )
     return (codes[:, None] == np.argsort(-np.bincount(codes), kind="stable")).astype(float)
 
-# %% ../nbs/64_embedding.ipynb #c845c283
+# %% ../nbs/64_embedding.ipynb #35de1cf6
 def log_cpm(counts: pd.DataFrame) -> pd.DataFrame:
-    "log2(1 + counts per million), from raw counts with a row a sample and a column a feature."
+    """log2(1 + counts per million), from raw counts with a row a sample and a column a feature."""
     values = _values("counts", counts)
     _refuse("counts", counts, values < 0, "pass raw counts, which cannot be negative")
     totals = values.sum(axis=1, keepdims=True)
@@ -72,7 +70,7 @@ def log_cpm(counts: pd.DataFrame) -> pd.DataFrame:
         raise ValueError(f"Row '{counts.index[totals.argmin()]}' of counts is all zero: drop it.")
     return pd.DataFrame(np.log2(1 + 1e6 * values / totals), counts.index, counts.columns)
 
-# %% ../nbs/64_embedding.ipynb #112bdbe7
+# %% ../nbs/64_embedding.ipynb #fd032a06
 def remove_batch_effect(
     expression: pd.DataFrame, batch: ArrayLike, *, keep: ArrayLike | None
 ) -> pd.DataFrame:
@@ -94,9 +92,9 @@ def remove_batch_effect(
     shifts = np.linalg.pinv(design)[groups.shape[1] :] @ values
     return pd.DataFrame(values - batches @ shifts, expression.index, expression.columns)
 
-# %% ../nbs/64_embedding.ipynb #35899ccb
+# %% ../nbs/64_embedding.ipynb #e6120f34
 def _pca(values: np.ndarray, dimensions: int) -> np.ndarray:
-    "The leading principal components, each signed so that its largest loading is positive."
+    """The leading principal components, each signed so that its largest loading is positive."""
     u, s, vt = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
     signs = np.sign(vt[np.arange(dimensions), abs(vt[:dimensions]).argmax(axis=1)])
     return u[:, :dimensions] * s[:dimensions] * signs
@@ -105,7 +103,7 @@ def _pca(values: np.ndarray, dimensions: int) -> np.ndarray:
 def _umap(
     values: np.ndarray, dimensions: int, neighbors: int, rng: np.random.Generator
 ) -> np.ndarray:
-    "UMAP on one thread, which is what makes a seed repeat."
+    """UMAP on one thread, which is what makes a seed repeat."""
     if not 2 <= neighbors < len(values):
         raise ValueError(
             f"neighbors={neighbors} is not allowed with {len(values)} rows: "
@@ -120,12 +118,12 @@ def _umap(
     )
     return model.fit_transform(values).astype(float)
 
-# %% ../nbs/64_embedding.ipynb #cb95157d
+# %% ../nbs/64_embedding.ipynb #200bf226
 def embed(
     expression: pd.DataFrame,
     dimensions: int = 2,
     *,
-    method: Literal["umap", "pca"] = "umap",
+    method: str = "umap",
     neighbors: int = 100,
     seed: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
@@ -135,9 +133,9 @@ def embed(
     for a given `seed` on one machine and set of versions. "pca" needs no extra, and does not
     use `neighbors` or `seed`.
     """
-    if method not in ("umap", "pca"):
-        raise ValueError(f"method={method!r} is not allowed: pass 'umap' or 'pca'.")
-    values, dimensions = _values("expression", expression), whole("dimensions", dimensions)
+    one_of("method", method, ["umap", "pca"])
+    values = _values("expression", expression)
+    dimensions = whole("dimensions", dimensions)
     n, p = values.shape
     if dimensions > min(n - 2, p):
         raise ValueError(

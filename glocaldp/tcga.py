@@ -6,124 +6,18 @@
 __all__ = ['TCGAData', 'load_tcga_gi']
 
 # %% ../nbs/63_tcga.ipynb #02a16d31
-import hashlib
 import os
+from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from ._checks import extra
+from ._checks import extra, one_of
+from ._tcga_files import CANCERS, address, file_names, locate
 
-# %% ../nbs/63_tcga.ipynb #24158070
-_SOURCES = {
-    "xena": "https://raw.githubusercontent.com/Arhit-Chakrabarti/GLocalDP/"
-    "3a4af276e400afc89e8000d206f930d9d4be5f61/Real%20Data%20Analysis/Data/",
-    "rtcga": "https://raw.githubusercontent.com/RTCGA/RTCGA.miRNASeq/"
-    "9b92779f9509c146ccbd1ec0d1aa2c118ba2129d/data/",
-}
-# For each cancer, how its files' names start at the two sources.
-_CANCERS = {
-    "esophageal": ("Eoso", "ESCA"),
-    "stomach": ("Stomach", "STAD"),
-    "colon": ("Colon", "COAD"),
-    "rectal": ("Rectal", "READ"),
-}
-_PINS = {
-    "COAD.miRNASeq.rda": "sha256:629df8b46b980bbae00a35127361550ce5e32fd386f83ce2b1a870a119e3df47",
-    "Colon.gz": "sha256:1e70ee1e8bf97d6de18bb656c7aa97f945b620e4bc152f4a63baaa21651e4c21",
-    "Colon_Survival.txt": "sha256:017384bb2b3a2f31eb6eb61a4e726b69ba19cd5adceae716885e02f9701c04b0",
-    "ESCA.miRNASeq.rda": "sha256:d41653f7b84e9c48143be6161627ef93184cc474459929e8a8e99bed70069a87",
-    "Eoso.gz": "sha256:e6df86fcc626197384ef422aa6f371a1c9f67832499611eb1893686864ca09b5",
-    "Eoso_Survival.txt": "sha256:a5799a09263a50cb71cc79959ab39a4a8b0c135b134c110580f501e7f0d6725b",
-    "READ.miRNASeq.rda": "sha256:d5c4a2482525b5f547b4cad48e21bdcc076dd00c890dfd8dc3d617da149eadc2",
-    "Rectal.gz": "sha256:93061b13e7ec6cc6be1978c9cb3db4eb67e77058501676e9c35ff23b0288629e",
-    "Rectal_Survival.txt": "sha256:3c40410031cbc434aea9610752d5b8bffc18e77930b0ab6ccd1b45a1fbc03f8d",  # noqa: E501
-    "STAD.miRNASeq.rda": "sha256:453a2f01e2c78a9961b52803152621ff695066a5e884f1880587ab09c2524b5b",
-    "Stomach.gz": "sha256:11c82f9d2b5955d29c9b174d58be4b094a551740754bb350a12518d1c18eca5e",
-    "Stomach_Survival.txt": "sha256:d1e0fe2bbadc6ea0b8c96125d76f3d8103e0a1c9abd92cb7859b476fdb24d1a2",  # noqa: E501
-    "Colon_counts.tsv.gz": "git:bae3e0d675b8f0b0572b5c1e3e9f6512f0b5a700",
-    "Eoso_counts.tsv.gz": "git:b3f22651bba7142bbc50f0faad82aee92edc0c62",
-    "Rectal_counts.tsv.gz": "git:4b65f498dfa9fddf07056feba1574d8481aed023",
-    "Stomach_counts.tsv.gz": "git:4ed62cd79773071f854c16fe3fc21b38e0cc5824",
-}
-
-
-def _files(cancer: str, assay: str) -> tuple[str, str, str]:
-    "The names of a cancer's clinical, survival and expression files."
-    stem, code = _CANCERS[cancer]
-    expression = f"{code}.miRNASeq.rda" if assay == "mirna" else f"{stem}_counts.tsv.gz"
-    return f"{stem}.gz", f"{stem}_Survival.txt", expression
-
-
-def _url(name: str) -> str:
-    return _SOURCES["rtcga" if name.endswith(".rda") else "xena"] + name
-
-# %% ../nbs/63_tcga.ipynb #dd2e4cf7
-def _matches(path: Path, pin: str) -> bool:
-    "Whether the file has the checksum `pin`, written 'sha256:...' or 'git:...'."
-    kind, expected = pin.split(":")
-    start = hashlib.sha1(b"blob %d\0" % path.stat().st_size) if kind == "git" else hashlib.sha256()
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, lambda: start).hexdigest() == expected
-
-# %% ../nbs/63_tcga.ipynb #cfe27a77
-def _download(name: str, cache: Path, progress: bool) -> None:
-    "Put the file `name` in `cache`, whole and checked, or raise an OSError."
-    pooch = extra("pooch", "tcga")
-    cache.mkdir(parents=True, exist_ok=True)
-    with (
-        TemporaryDirectory(dir=cache) as scratch,
-        # pooch fills in the total, but ignores a bar that starts without one.
-        tqdm(desc=name, total=1, unit="B", unit_scale=True, disable=not progress) as bar,
-    ):
-        partial = Path(scratch, name)
-        downloader = pooch.HTTPDownloader(progressbar=bar if progress else False, timeout=30)
-        downloader(_url(name), partial, None)
-        if not _matches(partial, _PINS[name]):
-            raise OSError(f"what arrived does not have the checksum {_PINS[name]}")
-        partial.replace(cache / name)
-
-# %% ../nbs/63_tcga.ipynb #10f9e482
-def _missing(problem: str, names: list[str], folder: Path) -> FileNotFoundError:
-    "An error that says which files go where."
-    listing = "".join(f"\n  {name} from {_url(name)}" for name in names)
-    return FileNotFoundError(
-        f"{problem}\nPut these files in {folder}:{listing}\n"
-        "Or name a folder that holds all the files, with folder= or GLOCALDP_DATA."
-    )
-
-
-def _check_folder(names: list[str], folder: Path, verify: bool) -> None:
-    "Raise unless the user's folder holds every file."
-    if absent := [name for name in names if not (folder / name).is_file()]:
-        problem = "TCGA files are missing, and nothing is downloaded into a folder that you name."
-        raise _missing(problem, absent, folder)
-    for name in names:
-        if verify and not _matches(folder / name, _PINS[name]):
-            raise ValueError(
-                f"{folder / name} does not have the checksum {_PINS[name]}: "
-                f"fetch it again from {_url(name)}, or pass verify=False to read it as it is."
-            )
-
-
-def _fill_cache(names: list[str], cache: Path, download: bool, progress: bool) -> None:
-    "Download each file that the cache lacks or holds damaged."
-    needed = [n for n in names if not ((cache / n).is_file() and _matches(cache / n, _PINS[n]))]
-    if needed and not download:
-        problem = "TCGA files are missing or damaged, and download=False forbids fetching them."
-        raise _missing(problem, needed, cache)
-    for done, name in enumerate(needed):
-        try:
-            _download(name, cache, progress)
-        except OSError as error:
-            raise _missing(f"Could not download {name}: {error}", needed[done:], cache) from error
-
-# %% ../nbs/63_tcga.ipynb #6cf6498d
-_N_GENES = 60_483
+# %% ../nbs/63_tcga.ipynb #8c453e74
+_N_GENES = 60_483  # later rows of an mRNA file are not genes
 _CLINICAL = {
     "preoperative_pretreatment_cea_level": "cea",
     "bmi.exposures": "bmi",
@@ -141,18 +35,24 @@ _COLUMNS = {
     "diagnosis": object,
     "platform": object,
 }
+_LEFT_OUT = ["cancer", "kind", "name", "reason"]
+
+# %% ../nbs/63_tcga.ipynb #24158070
+def _unexpected(path: Path, lacking: str) -> ValueError:
+    """An error for a file that is not in the published format."""
+    return ValueError(f"{path} has no {lacking}: compare it with {address(path.name)}.")
 
 
 def _require(table: pd.DataFrame, columns: list[str], path: Path) -> pd.DataFrame:
-    "`table`, provided it has these columns."
+    """`table`, provided it has these columns."""
     for column in columns:
         if column not in table:
-            raise ValueError(f"{path} has no column {column!r}: compare it with {_url(path.name)}.")
+            raise _unexpected(path, f"column {column!r}")
     return table
 
 
 def _read_mirna(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
-    "The read counts, and the sequencer of each row."
+    """The read counts, which are one of each sample's three rows, and each sample's sequencer."""
     (table,) = extra("pyreadr", "tcga").read_r(path).values()
     table = _require(table, ["machine", "miRNA_ID"], path)
     rows = (table["miRNA_ID"] == "read_count").to_numpy()
@@ -163,20 +63,20 @@ def _read_mirna(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
 
 
 def _read_mrna(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
-    "The log expression. These files do not name the sequencer."
+    """The log expression, with a row a sample. These files do not name the sequencer."""
     table = _require(pd.read_csv(path, sep="\t"), ["Ensembl_ID"], path).set_index("Ensembl_ID")
     return table.astype(float).T, np.full(table.shape[1], np.nan, object)
 
 
 def _by_patient(path: Path, key: str, columns: dict[str, str], required: list[str]) -> pd.DataFrame:
-    "A row a patient, from a table that repeats each patient's record for every sample."
+    """A row a patient, from a table that repeats each patient's record for every sample."""
     table = pd.read_csv(path, sep="\t", usecols=lambda name: name == key or name in columns)
     table = _require(table, [key, *required], path)
     return table.drop(columns=key).groupby(table[key].str[:12]).first().rename(columns=columns)
 
-# %% ../nbs/63_tcga.ipynb #199be575
+# %% ../nbs/63_tcga.ipynb #dd2e4cf7
 def _sample_reasons(barcodes: pd.Index) -> pd.Series:
-    "Why each sample is left out, or '' if it is kept. The result is sorted by barcode."
+    """Why each sample is left out, or '' if it is kept. The result is sorted by barcode."""
     names = {"02": "recurrent tumour", "06": "metastasis", "11": "normal tissue"}
     reasons, seen = {}, set()
     for barcode in sorted(barcodes):
@@ -188,8 +88,9 @@ def _sample_reasons(barcodes: pd.Index) -> pd.Series:
             seen.add(patient)
     return pd.Series(reasons)
 
-# %% ../nbs/63_tcga.ipynb #0b651d97
-class TCGAData(NamedTuple):
+# %% ../nbs/63_tcga.ipynb #5f95a24b
+@dataclass(frozen=True, eq=False, repr=False)
+class TCGAData:
     """The four gastrointestinal cancers of TCGA, one primary tumour a patient.
 
     Attributes
@@ -220,32 +121,31 @@ class TCGAData(NamedTuple):
             lines.append(f"{rows['name'].nunique():6,} {kind}(s): {reason}")
         return "\n".join(lines)
 
-# %% ../nbs/63_tcga.ipynb #a0cd7e60
-def _read_cancer(
-    cancer: str, assay: str, folder: Path
-) -> tuple[pd.DataFrame, pd.DataFrame, list[tuple[str, ...]]]:
-    "One cancer's patients, its expression and its rows of `left_out`."
-    clinical, survival, measured = (folder / name for name in _files(cancer, assay))
-    records = _by_patient(clinical, "submitter_id.samples", _CLINICAL, []).join(
+# %% ../nbs/63_tcga.ipynb #cfe27a77
+def _records(clinical: Path, survival: Path) -> pd.DataFrame:
+    """Each patient's clinical and survival values, from whichever file has the patient."""
+    return _by_patient(clinical, "submitter_id.samples", _CLINICAL, []).join(
         _by_patient(survival, "_PATIENT", _SURVIVAL, list(_SURVIVAL)), how="outer"
     )
+
+
+def _read_cancer(
+    cancer: str, assay: str, folder: Path
+) -> tuple[pd.DataFrame, pd.DataFrame, list[tuple[str, str, str]]]:
+    """One cancer's patients, its expression, and each omission's kind, name and reason."""
+    clinical, survival, measured = (folder / name for name in file_names(cancer, assay))
+    records = _records(clinical, survival)
     expression, platform = (_read_mirna if assay == "mirna" else _read_mrna)(measured)
     reasons = _sample_reasons(expression.index)
     kept = reasons.index[reasons == ""]
     if kept.empty:
-        raise ValueError(
-            f"{measured} has no primary tumour: compare it with {_url(measured.name)}."
-        )
+        raise _unexpected(measured, "primary tumour")
 
-    left_out: list[tuple[str, ...]] = [
-        (cancer, "sample", name, why) for name, why in reasons.items() if why
-    ]
+    left_out = [("sample", name, why) for name, why in reasons.items() if why]
     for patient in records.index.difference(kept.str[:12]):
-        left_out.append((cancer, "patient", patient, "no primary tumour in this assay"))
+        left_out.append(("patient", patient, "no primary tumour in this assay"))
     if assay == "mrna":
-        left_out += [
-            (cancer, "feature", name, "not a gene") for name in expression.columns[_N_GENES:]
-        ]
+        left_out += [("feature", name, "not a gene") for name in expression.columns[_N_GENES:]]
         expression = expression.iloc[:, :_N_GENES]
 
     index = pd.Index(kept.str[:16], name="sample")
@@ -254,11 +154,25 @@ def _read_cancer(
     patients = patients.reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
     return patients, expression.loc[kept].set_axis(index), left_out
 
-# %% ../nbs/63_tcga.ipynb #320ecb3b
+
+def _read_all(assay: str, folder: Path) -> TCGAData:
+    """The four cancers in one table, with the features that all of them have."""
+    read = [_read_cancer(cancer, assay, folder) for cancer in CANCERS]
+    tables, matrices, omitted = zip(*read, strict=True)
+    expression = pd.concat(matrices, join="inner").rename_axis(columns="feature")
+    left_out = []
+    for cancer, matrix, rows in zip(CANCERS, matrices, omitted, strict=True):
+        left_out += [(cancer, *row) for row in rows]
+        for name in matrix.columns.difference(expression.columns):
+            left_out.append((cancer, "feature", name, "not measured in all four cancers"))
+    patients = pd.concat(tables).infer_objects()
+    return TCGAData(patients, expression, pd.DataFrame(left_out, columns=_LEFT_OUT), assay)
+
+# %% ../nbs/63_tcga.ipynb #7cc97483
 def load_tcga_gi(
     folder: str | os.PathLike[str] | None = None,
     *,
-    assay: Literal["mirna", "mrna"] = "mirna",
+    assay: str = "mirna",
     cache: str | os.PathLike[str] | None = None,
     download: bool = True,
     verify: bool = True,
@@ -282,26 +196,6 @@ def load_tcga_gi(
     progress
         Whether to show a bar for each download.
     """
-    if assay not in ("mirna", "mrna"):
-        raise ValueError(f"assay={assay!r} is not allowed: pass 'mirna' or 'mrna'.")
-    names = [name for cancer in _CANCERS for name in _files(cancer, assay)]
-    if folder is None:
-        folder = os.environ.get("GLOCALDP_DATA") or None
-    if folder is None:
-        folder = Path(cache or extra("pooch", "tcga").os_cache("glocaldp")).expanduser()
-        _fill_cache(names, folder, download, progress)
-    else:
-        folder = Path(folder).expanduser()
-        _check_folder(names, folder, verify)
-
-    tables, matrices, omitted = zip(
-        *(_read_cancer(c, assay, folder) for c in _CANCERS), strict=True
-    )
-    expression = pd.concat(matrices, join="inner").rename_axis(columns="feature")
-    for cancer, matrix, rows in zip(_CANCERS, matrices, omitted, strict=True):
-        for name in matrix.columns.difference(expression.columns):
-            rows.append((cancer, "feature", name, "not measured in all four cancers"))
-    left_out = pd.DataFrame(
-        [row for rows in omitted for row in rows], columns=["cancer", "kind", "name", "reason"]
-    )
-    return TCGAData(pd.concat(tables).infer_objects(), expression, left_out, assay)
+    one_of("assay", assay, ["mirna", "mrna"])
+    found = locate(assay, folder, cache, download=download, verify=verify, progress=progress)
+    return _read_all(assay, found)

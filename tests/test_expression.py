@@ -170,7 +170,8 @@ def test_umap(study):
 
     if not os.environ.get("GLOCALDP_DATA"):
         pytest.skip("passed on simulated data; GLOCALDP_DATA does not name the TCGA files")
-    patients, counts, _, _ = load_tcga_gi(download=False)
+    tcga = load_tcga_gi(download=False)
+    patients, counts = tcga.patients, tcga.expression
     cancer, platform = patients["cancer"], patients["platform"]
     before = embed(log_cpm(counts), seed=1)
     after = embed(remove_batch_effect(log_cpm(counts), platform, keep=cancer), seed=1)

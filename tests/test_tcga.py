@@ -14,17 +14,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glocaldp import tcga
+from glocaldp import _tcga_files
 from glocaldp.tcga import load_tcga_gi
 
 DATA, REFERENCE = os.environ.get("GLOCALDP_DATA"), os.environ.get("GLOCALDP_REFERENCE")
 STEMS = {"esophageal": "Eoso", "stomach": "Stomach", "colon": "Colon", "rectal": "Rectal"}
-SOURCES = dict(tcga._SOURCES)
+SOURCES = dict(_tcga_files._SOURCES)
 
 
 def point_at(monkeypatch, port):
-    for source in tcga._SOURCES:
-        monkeypatch.setitem(tcga._SOURCES, source, f"http://127.0.0.1:{port}/{source}/")
+    for source in _tcga_files._SOURCES:
+        monkeypatch.setitem(_tcga_files._SOURCES, source, f"http://127.0.0.1:{port}/{source}/")
 
 
 @pytest.fixture(autouse=True)
@@ -69,11 +69,11 @@ def files(monkeypatch):
     "The small files, with the pins changed to theirs."
     files = small_files()
     for name, body in files.items():
-        if tcga._PINS[name].startswith("git:"):
+        if _tcga_files._PINS[name].startswith("git:"):
             pin = "git:" + hashlib.sha1(f"blob {len(body)}\0".encode() + body).hexdigest()
         else:
             pin = "sha256:" + hashlib.sha256(body).hexdigest()
-        monkeypatch.setitem(tcga._PINS, name, pin)
+        monkeypatch.setitem(_tcga_files._PINS, name, pin)
     return files
 
 
@@ -121,8 +121,9 @@ def contents(folder):
 
 
 def test_mrna_files_are_joined_by_patient_and_gene(folder):
-    patients, expression, _, assay = load_tcga_gi(folder, assay="mrna")
-    assert assay == "mrna"
+    data = load_tcga_gi(folder, assay="mrna")
+    patients, expression = data.patients, data.expression
+    assert data.assay == "mrna"
     assert list(patients["cancer"]) == list(np.repeat(list(STEMS), 2))
     assert patients.index.equals(expression.index)
     assert list(expression) == ["ENSG1.1", "ENSG2.1"]
@@ -241,7 +242,7 @@ def test_an_interrupt_leaves_nothing(server, tmp_path, monkeypatch):
     def interrupt(*args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(tcga, "_matches", interrupt)
+    monkeypatch.setattr(_tcga_files, "_matches", interrupt)
     with pytest.raises(KeyboardInterrupt):
         load_tcga_gi(assay="mrna", cache=tmp_path)
     assert len(server.asked) == 1 and contents(tmp_path) == {}
@@ -263,9 +264,11 @@ def test_download_false_asks_for_nothing(server, tmp_path):
 
 
 def test_every_file_has_a_pin_and_every_address_a_commit():
-    names = {n for c in STEMS for assay in ("mirna", "mrna") for n in tcga._files(c, assay)}
-    assert names == set(tcga._PINS)
-    for name, pin in tcga._PINS.items():
+    names = {
+        n for c in STEMS for assay in ("mirna", "mrna") for n in _tcga_files.file_names(c, assay)
+    }
+    assert names == set(_tcga_files._PINS)
+    for name, pin in _tcga_files._PINS.items():
         kind, digest = pin.split(":")
         assert (kind, len(digest)) == (("git", 40) if "counts" in name else ("sha256", 64))
     for address in SOURCES.values():
@@ -279,13 +282,13 @@ def test_missing_extras_are_named(folder, monkeypatch):
     with pytest.raises(ImportError, match=r'pooch.*pip install "glocaldp\[tcga\]"'):
         load_tcga_gi(cache=folder)
     for cancer in STEMS:
-        (folder / tcga._files(cancer, "mirna")[2]).touch()
+        (folder / _tcga_files.file_names(cancer, "mirna")[2]).touch()
     with pytest.raises(ImportError, match=r'pyreadr.*pip install "glocaldp\[tcga\]"'):
         load_tcga_gi(folder, verify=False)
 
 
 def test_unknown_assay(tmp_path):
-    with pytest.raises(ValueError, match="assay='rna'.*'mirna' or 'mrna'"):
+    with pytest.raises(ValueError, match="assay must be one of 'mirna', 'mrna', got 'rna'"):
         load_tcga_gi(tmp_path, assay="rna")
 
 
@@ -293,7 +296,8 @@ def test_unknown_assay(tmp_path):
 @pytest.mark.skipif(not REFERENCE, reason="GLOCALDP_REFERENCE does not name the reference data")
 def test_real_files_give_the_reference_table():
     pytest.importorskip("pyreadr")
-    patients, counts, left_out, _ = load_tcga_gi(DATA)
+    data = load_tcga_gi(DATA)
+    patients, counts, left_out = data.patients, data.expression, data.left_out
     expected = pd.read_csv(Path(REFERENCE, "tcga_gi.csv"), index_col="sample")
     # The reference has four decimals, and BMI only where the paper uses it.
     ours = patients.assign(bmi=patients["bmi"].where(patients["cancer"] == "colon"))
