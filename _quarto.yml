@@ -135,4 +135,7 @@ website:
           - 42_limits.ipynb
           - 42a_engines.ipynb
           - 30a_style.ipynb
+          - 52a_matching.ipynb
+          - 53a_gene_tests.ipynb
+          - 62c_tcga_files.ipynb
           - 70a_commands.ipynb

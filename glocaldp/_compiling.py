@@ -58,7 +58,7 @@ class _Routine(registry.CPUDispatcher):
     """A compiled function with no entry point, which would crash Python if it were called."""
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        raise TypeError(f"{self.__name__} is a routine: call it from a kernel.")
+        raise TypeError(f"{self.py_func.__name__} is a routine: call it from a kernel.")
 
 
 @functools.cache
