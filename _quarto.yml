@@ -41,11 +41,11 @@ website:
       - section: "The method: reading a posterior"
         contents:
           - 30_posterior.ipynb
-          - 32_diagnostics.ipynb
-          - 33_running.ipynb
           - 31_least_squares.ipynb
           - 31a_search.ipynb
           - 31b_estimate.ipynb
+          - 32_diagnostics.ipynb
+          - 33_running.ipynb
           - 35_uncertainty.ipynb
           - 34_parameters.ipynb
           - 35a_profiles.ipynb

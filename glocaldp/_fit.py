@@ -136,7 +136,11 @@ class Fit:
         level: str = "global",
         estimate: str = "least_squares",
     ) -> pd.DataFrame:
-        """The probability of each cluster, for the fitted rows or for the new rows of `frame`."""
+        """The probability of each cluster, for the fitted rows or for the new rows of `frame`.
+
+        There is one column a cluster. At the local level a column such as "3a" means that cluster
+        of the row's own group, and is zero for a group that does not have it.
+        """
         level, named = _level(level), self._estimate(estimate)
         if frame is None:
             rows = self.data

@@ -55,8 +55,8 @@ class GLocalDP:
     Parameters
     ----------
     max_global, max_local
-        The most global clusters, and the most local clusters in one group. A fit warns if it
-        needs more.
+        The most global clusters, and the most local clusters in one group. A fit warns if its
+        draws reach either.
     covariance
         "diag" gives each cluster one variance a column, "spherical" one for all its shared
         and one for all its local columns, and "full" a covariance matrix.

@@ -11,9 +11,6 @@ from dataclasses import KW_ONLY, dataclass
 from ._checks import finite
 
 # %% ../nbs/13_prior.ipynb #655912a4
-_WIDTH = 0.6
-
-
 @dataclass(frozen=True)
 class Prior:
     """The prior of the atoms and the concentrations. `Prior()` is the default, scaled to the data.
@@ -26,7 +23,7 @@ class Prior:
     concentration
         Shape and rate of the gamma prior of both `alpha` and `gamma`.
     standardize
-        Whether the four numbers above refer to standardised columns or to raw values.
+        Whether `mean` and `scale` refer to standardised columns or to raw values.
     alpha, gamma
         Fix the local or the global concentration at this value.
     variance
@@ -37,9 +34,9 @@ class Prior:
     """
 
     mean: float = 0.0
-    kappa: float = round(_WIDTH**2 / 4, 12)
+    kappa: float = 0.09  # this and `scale` are those of `scaled()`
     shape: float = 1.0
-    scale: float = round(_WIDTH**2, 12)
+    scale: float = 0.36
     concentration: tuple[float, float] = (0.1, 0.1)
     standardize: bool = True
     _: KW_ONLY
@@ -70,7 +67,7 @@ class Prior:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def scaled(cls, width: float = _WIDTH) -> "Prior":
+    def scaled(cls, width: float = 0.6) -> "Prior":
         """The default prior, for clusters about `width` times as wide as their whole column.
 
         Smaller values give more and finer clusters; 0.2 to 1 is the useful range.

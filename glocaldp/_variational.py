@@ -25,7 +25,7 @@ from glocaldp._proposals import (
     merge_global,
 )
 from ._soft_rows import Stream
-from ._starts import seeded_cells
+from ._starts import seeded_patches
 
 # %% ../nbs/29d_variational.ipynb #6237077e
 def initial_labels(packed: Packed, rng: Generator) -> SoftLabels:
@@ -36,13 +36,15 @@ def initial_labels(packed: Packed, rng: Generator) -> SoftLabels:
         packed.starts[j] + rng.choice(n, min(n, each), replace=False)
         for j, n in enumerate(np.diff(packed.starts))
     ]
-    cells = [j * T + seeded_cells(packed, [0, 1 + j], own, T, rng) for j, own in enumerate(samples)]
-    slots = np.concatenate(cells)
+    patches = [
+        j * T + seeded_patches(packed, [0, 1 + j], own, T, rng) for j, own in enumerate(samples)
+    ]
+    slots = np.concatenate(patches)
     rows = np.concatenate(samples)
     stats = np.zeros((groups * T, len(packed.features)))
     votes = np.zeros((groups * T, packed.L))
     np.add.at(stats, slots, packed.features[:, rows].T)
-    np.add.at(votes, (slots, seeded_cells(packed, [0], rows, packed.L, rng)), 1)
+    np.add.at(votes, (slots, seeded_patches(packed, [0], rows, packed.L, rng)), 1)
     rho = np.eye(packed.L)[votes.argmax(axis=1)] * (stats[:, :1] > 0)
     by_group = stats.reshape(groups, T, -1)
     return SoftLabels(by_group[..., 0] > 0, by_group, np.zeros(groups), rho.reshape(groups, T, -1))

@@ -45,11 +45,11 @@ def dirichlet_log_weights(
     return _log_dirichlet(np.full(slots, max(shape, 1e-300)), generator(seed))
 
 # %% ../nbs/02_finite_mixture.ipynb #542ebf16
-def _occupancy(draws: int, concentration: float, slots: float) -> Iterator[np.ndarray]:
-    "The distribution of the number of occupied slots after 0, 1, ..., `draws` draws."
+def _occupancy(picks: int, concentration: float, slots: float) -> Iterator[np.ndarray]:
+    "The distribution of the number of occupied slots after 0, 1, ..., `picks` picks."
     pmf = np.ones(1)
     yield pmf
-    for n in range(draws):
+    for n in range(picks):
         filled = np.arange(len(pmf)) / slots
         fresh = concentration / (n + concentration)
         stay, grow = n / (n + concentration) + fresh * filled, fresh * (1 - filled)

@@ -25,11 +25,15 @@ def _atoms(name: str, base: Callable, n: int, rng: np.random.Generator) -> np.nd
         raise ValueError(f"{name} returned shape {atoms.shape} when asked for {n} atoms: {advice}.")
     return atoms
 
-# %% ../nbs/01_stick_breaking.ipynb #e4ee0139
+# %% ../nbs/01_stick_breaking.ipynb #77f1485f
 def _break_stick(
     name: str, concentration: float, tolerance: float, rng: np.random.Generator
 ) -> np.ndarray:
-    "GEM weights; errors refer to the concentration as `name`."
+    """GEM weights; errors refer to the concentration as `name`.
+
+    Since -log(1 - v) is exponential with rate `concentration`, the breaks are a Poisson process
+    on the scale -log(leftover). So their number is Poisson, and they lie uniformly on that scale.
+    """
     depth = -math.log(finite("tolerance", tolerance, above=0, below=1))
     mean_breaks = finite(name, concentration, above=0) * depth
     if mean_breaks > 1e7:
@@ -52,7 +56,7 @@ def gem_weights(
     """
     return _break_stick("concentration", concentration, tolerance, generator(seed))
 
-# %% ../nbs/01_stick_breaking.ipynb #37d0317f
+# %% ../nbs/01_stick_breaking.ipynb #2f6f92b8
 def draw_dp(
     concentration: float,
     base: Callable[[np.random.Generator, int], np.ndarray],
@@ -69,7 +73,7 @@ def draw_dp(
     weights = gem_weights(concentration, tolerance=tolerance, seed=rng)
     return weights, _atoms("base", base, len(weights), rng)
 
-# %% ../nbs/01_stick_breaking.ipynb #da6784e8
+# %% ../nbs/01_stick_breaking.ipynb #bee0a3af
 class GLocalDraw(NamedTuple):
     """One draw of the groups' mixing distributions.
 
@@ -93,7 +97,7 @@ class GLocalDraw(NamedTuple):
     k: list[np.ndarray]
     psi: list[np.ndarray | None]
 
-# %% ../nbs/01_stick_breaking.ipynb #a0c214c0
+# %% ../nbs/01_stick_breaking.ipynb #539c5f9d
 def draw_glocal_dp(
     alpha: float,
     gamma: float,
