@@ -21,7 +21,7 @@ from ._workers import core_count, in_parallel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../nbs/60_replicates.ipynb #c5ad335b
+# %% ../nbs/60_replicates.ipynb #5cad1186
 def replicate(
     experiment: Callable[[int], Mapping[str, Any] | Sequence[Mapping[str, Any]]],
     replicates: int,
@@ -45,7 +45,7 @@ def replicate(
         for line in ([result] if isinstance(result, Mapping) else result)
     )
 
-# %% ../nbs/60_replicates.ipynb #8ef5428d
+# %% ../nbs/60_replicates.ipynb #eb8db871
 def adjusted_rand_index(first: ArrayLike, second: ArrayLike) -> float:
     """The agreement of two labellings of the same rows, matched by position."""
     a, b = (pd.factorize(np.asarray(labels))[0] for labels in (first, second))
@@ -85,7 +85,7 @@ def score(labels: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
         "ari_local": float(np.mean(local)),
     }
 
-# %% ../nbs/60_replicates.ipynb #7d311c5c
+# %% ../nbs/60_replicates.ipynb #7cd6d46c
 def plot_replicates(
     results: pd.DataFrame,
     value: str,
