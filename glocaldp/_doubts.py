@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._blocks import Block
+from ._blocks import Block, blank_rows
 from ._checks import listing, warn
 from ._names import spelled_alike
 from ._variables import Variable
@@ -153,11 +153,7 @@ def review_groups(column: Hashable, groups: Sequence[Any], rows: int) -> None:
 
 def review_rows(blocks: Sequence[Block], index: pd.Index) -> None:
     """Warn about rows that have no values."""
-    empty = np.ones(len(index), dtype=bool)
-    for block in blocks:
-        if block.variables:
-            empty[block.rows] &= np.isnan(block.values).all(axis=1)
-    if empty.any():
+    if (empty := blank_rows(blocks)).any():
         warn(
             f"Every variable is missing in row {listing(index[empty].tolist(), 3)}. Such rows are "
             "kept, and labelled from the cluster sizes of their group alone."

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ._data import GroupedData
 from ._draws import NUMBERS, Record
-from ._packing import Layout, packed_order
+from ._packing import Layout, packed_position
 from ._prior import Prior
 
 # %% ../nbs/30_posterior.ipynb #5f21de68
@@ -96,7 +96,7 @@ class Posterior:
 
     def unpack(self, values: np.ndarray) -> np.ndarray:
         """Per-row `values`, from packed order back to the user's."""
-        return values[np.argsort(packed_order(self.data))]
+        return values[packed_position(self.data)]
 
 # %% ../nbs/30_posterior.ipynb #8047a4cc
 def trace(posterior: Posterior) -> pd.DataFrame:

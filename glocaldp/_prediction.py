@@ -13,6 +13,7 @@ from ._data import GroupedData
 from ._densities import log_terms
 from ._estimate import Estimate
 from ._numerics import softmax
+from ._packing import packed_position
 from ._parameters import affordable, parameters
 from ._posterior import Posterior
 from ._style import cluster_order
@@ -21,8 +22,7 @@ from ._uncertainty import match
 # %% ../nbs/37_prediction.ipynb #0616133a
 def _local_names(estimate: Estimate, j: int) -> list[str]:
     """Group `j`'s local names, then the first name in each global cluster that it has not used."""
-    firsts = [f"{name}a" for name in estimate.global_names]
-    return list(dict.fromkeys(estimate.names[j] + firsts))
+    return list(dict.fromkeys(estimate.names[j] + estimate.first_names))
 
 
 def _add_terms(total: np.ndarray, logs: np.ndarray, codes: np.ndarray) -> None:
@@ -45,7 +45,7 @@ def new_probabilities(
     for j in np.flatnonzero(posterior.layout.has_local).tolist():
         names = _local_names(estimate, j)
         local_logs[j] = np.full((len(rows[j]), len(names)), -np.inf)
-        firsts[j] = np.array([names.index(f"{name}a") for name in estimate.global_names] + [-1])
+        firsts[j] = np.array([names.index(name) for name in estimate.first_names] + [-1])
 
     for m, drawn in zip(which, parameters(posterior, which), strict=True):
         codes = match(posterior.global_draw(m), estimate.global_codes, L)
@@ -56,7 +56,7 @@ def new_probabilities(
                 own = match(posterior.draws.t[m, span], estimate.local_codes[span], T)
                 _add_terms(local_logs[j], logs, np.where(own >= 0, own, firsts[j][codes[k]]))
 
-    global_p = softmax(np.concatenate(global_logs))[0][np.argsort(np.concatenate(rows))]
+    global_p = softmax(np.concatenate(global_logs))[0][packed_position(new)]
     return global_p, {j: softmax(logs)[0] for j, logs in local_logs.items()}
 
 # %% ../nbs/37_prediction.ipynb #33918103
@@ -64,7 +64,7 @@ def predict(posterior: Posterior, estimate: Estimate, new: GroupedData) -> pd.Da
     """The labels of new rows."""
     global_p, local_p = new_probabilities(posterior, estimate, new)
     codes = global_p.argmax(axis=1)
-    local = np.array([f"{name}a" for name in estimate.global_names], dtype=object)[codes]
+    local = np.array(estimate.first_names, dtype=object)[codes]
     for j, probabilities in local_p.items():
         rows = new._blocks[1 + j].rows
         names = np.array(estimate.names[j], dtype=object)
@@ -85,10 +85,9 @@ def membership_table(
     """Probabilities with one column a name; zero for names that a row's group does not use."""
     if level == "global":
         return pd.DataFrame(global_p, rows.index, estimate.global_names)
-    firsts = [f"{name}a" for name in estimate.global_names]
     columns: dict[str, np.ndarray] = {}
     for j, block in enumerate(rows._blocks[1:]):
-        names = _local_names(estimate, j) if j in local_p else firsts
+        names = _local_names(estimate, j) if j in local_p else estimate.first_names
         values = local_p[j] if j in local_p else global_p[block.rows]
         for name, column in zip(names, values.T, strict=False):  # fitted rows have only used names
             if name not in columns:

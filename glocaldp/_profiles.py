@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ._blocks import Block
-from ._estimate import Estimate
+from ._estimate import Estimate, holders
 from ._least_squares import cross_table
 from ._packing import Piece
 from ._parameters import affordable, parameters
@@ -74,11 +74,6 @@ def _in_user_units(
     return ((variable.name, None, x) for variable, x in zip(variables, means, strict=True))
 
 # %% ../nbs/35a_profiles.ipynb #ed4192d4
-def _main_slots(drawn: np.ndarray, reported: np.ndarray) -> np.ndarray:
-    """For each reported cluster, the slot that holds most of its rows."""
-    return cross_table(reported, drawn, (reported.max() + 1, int(drawn.max()) + 1)).argmax(axis=1)
-
-
 def _cluster_atoms(
     posterior: Posterior, estimate: Estimate, blocks: list[int]
 ) -> dict[int, np.ndarray]:
@@ -88,11 +83,11 @@ def _cluster_atoms(
     for m, drawn in zip(which, parameters(posterior, which), strict=True):
         for b in blocks:
             if b == 0:
-                slots = _main_slots(posterior.global_draw(m), estimate.global_codes)
+                slots = holders(estimate.global_codes, posterior.global_draw(m))
                 atoms[b].append(drawn.phi[slots])
             else:
                 span = posterior.spans[b - 1]
-                slots = _main_slots(posterior.draws.t[m, span], estimate.local_codes[span])
+                slots = holders(estimate.local_codes[span], posterior.draws.t[m, span])
                 atoms[b].append(drawn.psi[b - 1, slots])
     return {b: np.stack(draws, axis=1) for b, draws in atoms.items()}
 

@@ -110,8 +110,15 @@ def _continue(
     """`run` after so many more `sweeps`, holding the draws of the sweeps in `kept`."""
     due = kept[(kept > run.done) & (kept <= run.done + sweeps)]
     threads = 1 if options.client else max(1, options.cores // len(run.chains))
-    job = partial(advance, packed=packed, plan=plan, sweeps=sweeps, due=due - run.done)
-    job = partial(job, watch=watch, threads=threads)
+    job = partial(
+        advance,
+        packed=packed,
+        plan=plan,
+        sweeps=sweeps,
+        due=due - run.done,
+        watch=watch,
+        threads=threads,
+    )
     ends = in_parallel(job, run.chains, min(options.cores, len(run.chains)), options.client)
 
     old = np.flatnonzero(np.isin(run.sweeps, kept))

@@ -16,7 +16,7 @@ import pandas as pd
 from ._checks import check_memory
 from ._estimate import Estimate, by_size, draws_to_compare
 from ._least_squares import coclustering, cost_table, cross_table, distances, sample_of
-from ._packing import packed_order
+from ._packing import packed_position
 from ._posterior import Posterior
 
 # %% ../nbs/35_uncertainty.ipynb #1de9a8b7
@@ -121,7 +121,7 @@ def coclustering_matrix(posterior: Posterior, level: str, group: Any) -> np.ndar
     what = f"A {len(rows):,} x {len(rows):,} co-clustering matrix"
     check_memory(20 * len(rows) ** 2, what, "Ask for one group, or use membership().")
     if level == "global":
-        packed_rows = np.argsort(packed_order(data))[rows]
+        packed_rows = packed_position(data)[rows]
         return coclustering(posterior.global_labels(every)[:, packed_rows])
     together = np.zeros((len(rows), len(rows)))
     for j in groups:
