@@ -175,12 +175,13 @@ def test_printing_before_and_after_fitting(fit_of):
 
 @pytest.mark.parametrize("estimate", ["least_squares", "vi"])
 def test_a_row_with_no_data_gets_no_local_cluster_of_its_own(estimate):
+    # Four equal local clusters in one global one: the row is with each in a quarter of the draws.
     rng = np.random.default_rng(0)
-    x = rng.normal(np.repeat([0, 10, 20, 30], 15))
-    frame = pd.DataFrame({"group": "a", "x": x, "y": rng.normal(x)}).reindex(range(61))
+    y = rng.normal(np.repeat([0, 30, 60, 90], 30))
+    frame = pd.DataFrame({"x": rng.normal(size=120), "y": y}).reindex(range(121))
     with pytest.warns(UserWarning, match="missing"):
         data = GroupedData.from_frame(frame.assign(group="a"), "group", ["x"], {"a": ["y"]})
     fit = GLocalDP().fit(data, iterations=2000, seed=1, progress=False)
     labels = fit.labels(estimate=estimate)
-    mates = labels[:60][labels.global_cluster[:60] == labels.global_cluster[60]]
-    assert mates.empty or labels.local_cluster[60] in set(mates.local_cluster)
+    mates = labels[:120][labels.global_cluster[:120] == labels.global_cluster[120]]
+    assert labels.local_cluster[120] in set(mates.local_cluster)
