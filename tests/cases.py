@@ -8,10 +8,10 @@ import pandas as pd
 from exact import Exact, statistics
 
 from glocaldp import GLocalDP, GroupedData, Prior
-from glocaldp._chains import advance, dispersed_chains
-from glocaldp._packing import Layout
-from glocaldp._sweep import Plan, plan_for
-from glocaldp._workers import Watch
+from glocaldp._base.workers import Watch
+from glocaldp._mcmc.chains import advance, dispersed_chains
+from glocaldp._mcmc.sweep import Plan, plan_for
+from glocaldp._model.packing import Layout
 
 NAN = np.nan
 FRAME = pd.DataFrame(

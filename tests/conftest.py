@@ -1,8 +1,13 @@
 import os
+import warnings
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytest
+
+from glocaldp import ConvergenceWarning, GLocalDP, GroupedData, simulate
 
 matplotlib.use("agg")
 
@@ -21,3 +26,34 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def blurred():
+    """A fit with real uncertainty, to a table whose groups are interleaved."""
+    frame, data = simulate(sizes=[40, 30, 30], local_columns=[1, 2, 0], lambda_global=0.5, seed=3)
+    data = GroupedData.from_frame(
+        frame.sample(frac=1, random_state=0), "group", data.shared, data.local
+    )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return GLocalDP().fit(data, iterations=2000, thin=10, seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
+def clinic():
+    """Two plain clusters with a logged and a categorical variable, and their fit."""
+    rng = np.random.default_rng(0)
+    kind = (np.arange(400) % 4 == 0).astype(int)
+    frame = pd.DataFrame(
+        {
+            "site": np.where((np.arange(400) < 200) | (kind == 1), "north", "south"),
+            "age": rng.normal(40 + 30 * kind, 3),
+            "marker": np.exp(rng.normal(1 + 2 * kind, 0.3)),
+            "smoker": rng.random(400) < 0.2 + 0.6 * kind,
+            "dose": rng.normal(np.where(np.arange(400) % 4 == 1, 100, 0), 4),
+        }
+    )
+    data = GroupedData.from_frame(
+        frame, "site", ["age", "marker", "smoker"], {"north": ["dose"]}, log=["marker"]
+    )
+    return frame, GLocalDP().fit(data, seed=1, progress=False)

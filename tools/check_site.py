@@ -21,8 +21,8 @@ from playwright.sync_api import TimeoutError as BrowserTimeout
 from report import report
 
 import glocaldp
-from glocaldp._simulate import Simulated
-from glocaldp._uncertainty import CredibleBall
+from glocaldp._data.simulation import Simulated
+from glocaldp._posterior.uncertainty import CredibleBall
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 PHONE, DESKTOP = 375, 1400

@@ -26,89 +26,89 @@ class Bug(NamedTuple):
 BUGS = [
     Bug(
         "blocked: weights from Dir(alpha)",
-        "_gibbs",
+        "_mcmc/gibbs",
         "[0]) / packed.T",
         "[0])",
         "reach and diag and blocked",
     ),
     Bug(
         "pinned rows: no v",
-        "_collapsed",
+        "_mcmc/collapsed",
         "-rng.standard_exponential() / n",
         "0.0",
         "alone and diag and rows",
     ),
     Bug(
         "births: a split pair counts once",
-        "_collapsed",
+        "_mcmc/collapsed",
         "1 + (sizes[state.t[i]] == 2)",
         "1",
         "alone and diag and births",
     ),
     Bug(
         "links: d in place of d + g",
-        "_collapsed",
+        "_mcmc/collapsed",
         "math.log(d + share) + dot",
         "math.log(d) + dot",
         "alone and diag and links",
     ),
     Bug(
         "local split-merge: one free slot short",
-        "_local_split_merge",
+        "_mcmc/split_merge",
         "math.log(free) +",
         "math.log(max(1, free - 1)) +",
         "alone and diag and local",
     ),
     Bug(
         "global split-merge: no q",
-        "_global_split_merge",
+        "_mcmc/split_merge",
         "- log_q -",
         "-",
         "alone and diag and global",
     ),
     Bug(
         "concentrations: no Jacobian",
-        "_concentration",
+        "_mcmc/concentration",
         "shape * u -",
         "(shape - 1) * u -",
         "reach and diag and auto",
     ),
     Bug(
         "holes: no weight ratio",
-        "_holes",
+        "_mcmc/incomplete_rows",
         "ratio += math.log(",
         "ratio += 0 * math.log(",
         "holes",
     ),
     Bug(
         "Gaussian: gaps counted as cells",
-        "_gaussian",
+        "_model/gaussian",
         "cells += n",
         "cells += stats[0]",
         "reach and spherical and blocked",
     ),
     Bug(
         "full: one degree of freedom over",
-        "_full_covariance",
+        "_model/full_covariance",
         "(nu - c) / 2, rng",
         "(nu + 1 - c) / 2, rng",
         "reach and full and blocked",
     ),
     Bug(
         "known variance: no shrinkage",
-        "_known_variance",
+        "_model/gaussian",
         " + log_shrinkage(term, stats)",
         "",
         "reach and known and auto",
     ),
     Bug(
         "categorical: prior count ignored",
-        "_categorical",
+        "_model/categorical",
         "count = term.shape +",
         "count = 1 +",
         "reach and categorical and blocked",
     ),
-    Bug("ties: no blur", "_gaussian", "x * x + blur", "x * x", "reach and tied and auto"),
+    Bug("ties: no blur", "_model/gaussian", "x * x + blur", "x * x", "reach and tied and auto"),
 ]
 
 
@@ -123,7 +123,7 @@ def caught(bug: Bug) -> bool:
         if (source := path.read_text()).count(bug.right) != 1:
             sys.exit(f"{bug.right!r} is not in {bug.module} exactly once; update this bug.")
         path.write_text(source.replace(bug.right, bug.wrong))
-        command = [sys.executable, "-m", "pytest", "tests/test_exact.py", "-k", bug.test]
+        command = [sys.executable, "-m", "pytest", "tests/mcmc/test_exact.py", "-k", bug.test]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     failed = done.returncode == 1 and ">       assert z.abs().max() < z_limit" in done.stdout
     print(f"{'caught' if failed else 'MISSED'}: {bug.what}", flush=True)

@@ -1,0 +1,170 @@
+"""The command line, as a user types it."""
+
+import shlex
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from glocaldp import GLocalDP, GroupedData, _results, load, read_table
+from glocaldp._cli.main import run
+from glocaldp._cli.results import FILES
+
+FIT = (
+    "fit table.csv --id ID --group Site --shared x,Stage --local '=1+1=$u^$' --seed 1 "
+    "--iterations 200"
+)
+
+
+@pytest.fixture
+def glocaldp(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder that holds table.csv; returns its status and its errors."""
+    monkeypatch.chdir(tmp_path)
+    rng, kind = np.random.default_rng(0), np.arange(90) % 2
+    frame = pd.DataFrame(
+        {
+            "id": [f"{i:03}" for i in range(90)],
+            "site": np.repeat(["=1+1", "$x^$", "North"], 30),
+            "x": rng.normal(10 * kind).round(3),
+            "stage": np.where(kind, "@late", "early"),
+            "$u^$": rng.normal(size=90).round(3),
+        }
+    )
+    frame.to_csv("table.csv", index=False)
+
+    def call(command):
+        try:
+            status = run(shlex.split(command))
+        except SystemExit as stop:
+            status = stop.code
+        return status, [
+            line
+            for line in capsys.readouterr().err.splitlines()
+            if "glocaldp: error" in line or "glocaldp:" not in line
+        ]
+
+    return call
+
+
+def test_fit_then_predict(glocaldp):
+    assert glocaldp(FIT) == (0, [])
+    assert sorted(path.name for path in Path("results").iterdir()) == sorted(FILES)
+    lines = Path("results/labels.csv").read_text().splitlines()
+    assert lines[0] == "id,group,global_cluster,local_cluster,probability"
+    assert lines[1].startswith("000,'=1+1,") and len(lines) == 91
+    assert "'@late" in Path("results/profiles.csv").read_text()
+    labels = read_table("results/labels.csv")
+    assert labels.local_cluster.tolist() == load("results/fit.npz").labels().local_cluster.tolist()
+
+    Path("new.csv").write_text("Id;SITE;X;stage\n007;north;10,2;@LATE\n008;elsewhere;0,3;NA\n")
+    assert glocaldp("predict results new.csv") == (0, [])
+    predicted = read_table("predictions.csv")
+    assert predicted.Id.tolist() == ["007", "008"]
+    assert predicted.group.tolist() == ["North", "elsewhere"]
+    assert predicted.global_cluster.tolist() == labels.global_cluster[[1, 0]].tolist()
+
+    for command in (FIT, "predict results new.csv"):
+        status, (error,) = glocaldp(command)
+        assert status == 1 and "--overwrite" in error
+    assert "is an input" in glocaldp("predict results new.csv --out new.csv --overwrite")[1][0]
+
+
+def test_a_variational_fit_with_a_missing_marker_and_a_chosen_plot(glocaldp):
+    first = pd.read_csv("table.csv").x[0]
+    fit = f"fit table.csv --group site --shared x,stage --missing x={first} --method variational"
+    with mock.patch.object(_results, "plot_groups", wraps=_results.plot_groups) as plot:
+        assert glocaldp(f"{fit} --plot STAGE,x")[0] == 0
+    assert [call.args[1] for call in plot.call_args_list] == [["stage", "x"]] * 2
+    assert np.isnan(load("results/fit.npz").data.to_frame().x[1])
+    assert list(read_table("results/diagnostics.csv")) == ["step", "bound"]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit nowhere.csv --group site --shared x", "nowhere.csv: No such file"),
+        ("fit table.csv --group sight --shared x", "no column 'sight'"),
+        ("fit table.csv --group site --shared x,id", "'id'.*identifier"),
+        ("fit table.csv --group site --shared x --local south=stage", "no group 'south'"),
+        ("fit table.csv --group site --shared x --local north", "GROUP=COLUMN"),
+        ("fit table.csv --group site --shared x --log x", "no logarithm"),
+        ("fit table.csv --group site --shared x --chains 0", "chains must be"),
+        ("fit table.csv --group site --shared x --prior paper --width 1", "--width"),
+        ("fit table.csv --group site --shared x --out table.csv", "not a writable folder"),
+        ("fit table.csv --group site", "required: --shared"),
+        ("fit table.csv --group site --shared x stage", "stage .join names with commas"),
+        ("fit table.csv --group site --shared x --plot stage", "no shared column 'stage'"),
+        ("fit table.csv --group site --shared x --plot x,x", "one or two different"),
+        ("fit table.csv --group site --shared x --missing y=0", "no column 'y'"),
+        ("simulate example.xlsx", "plain CSV"),
+        ("simulate . --overwrite", "is a folder"),
+        ("predict table.csv table.csv", "not a fit saved by glocaldp"),
+        ("simulate table.csv", "--overwrite"),
+        ("", "required"),
+    ],
+)
+def test_errors_are_one_line(glocaldp, command, message):
+    status, (error,) = glocaldp(command)
+    assert status in (1, 2) and pd.Series([error]).str.contains(message).item()
+    assert not Path("results").exists()
+
+
+@pytest.fixture
+def no_figures():
+    """Drawing takes most of a short run's time."""
+    with mock.patch.object(_results, "_figures", return_value=[]):
+        yield
+
+
+def test_predict_remembers_missing_markers_and_local_takes_a_list(glocaldp, no_figures):
+    fit = "fit table.csv --group site --shared x --local 'north,$x^$=stage' --iterations 100"
+    assert glocaldp(f"{fit} --missing x=-999")[0] == 0
+    assert list(load("results/fit.npz").data.local) == ["$x^$", "North"]
+    Path("new.csv").write_text("site,x,stage\nNorth,-999,early\nNorth,,early\n")
+    assert glocaldp("predict results new.csv")[0] == 0
+    assert read_table("predictions.csv").log_density.nunique() == 1
+
+
+def test_awkward_names_and_markers(glocaldp, no_figures):
+    Path("odd.csv").write_text(
+        ',site,"BMI, kg/m2",crp\n'
+        'a,"Leeds, North",22.5,<=0.5\nb,"Leeds, North",31,2.5\nc,"Leeds, North",28,4\n'
+        "d,NA,24,\n,NA,26,\n"
+    )
+    status, _ = glocaldp(
+        "fit odd.csv --id column_1 --group site --shared 'bmi, kg/m2' --local 'leeds, north=crp' "
+        "--missing 'crp=<=0.5' --iterations 20 --checkpoint results/run.npz"
+    )
+    assert status == 0
+    data = load("results/fit.npz").data
+    assert data.shared == ["BMI, kg/m2"] and data.local == {"Leeds, North": ["crp"]}
+    assert data.to_frame().crp.dropna().to_dict() == {"b": 2.5, "c": 4}
+    summary = Path("results/summary.txt").read_text()
+    assert "'NA', which is taken as the name of a group" in summary
+    assert "no id in row 5" in summary
+
+
+def test_categorical_keeps_spellings_apart(glocaldp, no_figures):
+    Path("genes.csv").write_text("site,gene,sex\na,AA,F\na,Aa,f\na,aa,F\na,aa,M\n")
+    fit = "fit genes.csv --group site --shared gene,sex --categorical gene --iterations 20"
+    assert glocaldp(fit)[0] == 0
+    assert load("results/fit.npz").data.to_frame().nunique().tolist() == [1, 3, 2]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_predict_reads_new_rows_as_a_fit_from_python_did(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    frame = pd.DataFrame({"g": ["Aa", "aa"] * 3, "x": np.arange(6.0), "s": ["1", "2", "2b"] * 2})
+    data = GroupedData.from_frame(frame, "g", ["x", "s"], categorical=["s"])
+    fit = GLocalDP().fit(data, iterations=20, seed=1, progress=False)
+    fit.labels(estimate="vi")
+    fit.save("fit.npz")
+    Path("new.csv").write_text("g,x,s\nAa,1,1\naa,2,\n")
+    for flags, warned in [([], True), (["--estimate", "vi"], False)]:
+        with warnings.catch_warnings(action="always"):
+            assert run(["predict", "fit.npz", "new.csv", "--overwrite", *flags]) == 0
+        assert ("--estimate vi" in capsys.readouterr().err) == warned
+    assert read_table("predictions.csv").group.tolist() == ["Aa", "aa"]

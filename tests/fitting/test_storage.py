@@ -1,0 +1,171 @@
+"""Saving, loading, extending and resuming."""
+
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import CASES, FRAME, data_of
+
+from glocaldp import GLocalDP, GroupedData, load, simulate
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::glocaldp.ConvergenceWarning", "ignore::glocaldp.TruncationWarning"
+)
+QUIET = {"seed": 1, "progress": False}
+DATA = Path(__file__).parent / "saved"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    GLocalDP().fit(data_of("diag"), iterations=40, **QUIET).save(tmp_path / "fit")
+    return tmp_path / "fit"
+
+
+@pytest.mark.parametrize("method", ["auto", "blocked", "variational"])
+@pytest.mark.parametrize("case", ["full", "categorical", "scaled, tied"])
+def test_a_loaded_fit_answers_alike(tmp_path, case, method):
+    shared, local, model = CASES[case]
+    frame = FRAME.set_index(
+        [pd.Timestamp("2020") + pd.to_timedelta(FRAME.x1, "D"), "stage"], drop=False
+    )
+    length = {} if method == "variational" else {"iterations": 200}
+    fit = model.fit(
+        GroupedData.from_frame(frame, "group", shared, local), method=method, **length, **QUIET
+    )
+    fit.save(tmp_path / "fit")
+    back = load(tmp_path / "fit")
+    assert repr(back) == repr(fit)
+    for ask in (
+        lambda f: f.labels(),
+        lambda f: f.labels(estimate="vi"),
+        lambda f: f.trace,
+        lambda f: f.data.to_frame(),
+        lambda f: f.membership(frame[:3]),
+    ):
+        pd.testing.assert_frame_equal(ask(back), ask(fit), check_exact=True)
+
+
+@pytest.mark.parametrize("method", ["auto", "blocked"])
+@pytest.mark.parametrize("case", ["diag", "full"])
+def test_extending_a_loaded_fit_equals_one_longer_run(tmp_path, case, method):
+    def fit(iterations):
+        return CASES[case][2].fit(
+            data_of(case), method=method, iterations=iterations, burn_in=20, thin=3, **QUIET
+        )
+
+    short = fit(100)
+    short.save(tmp_path / "fit")
+    for start in (short, short, load(tmp_path / "fit")):
+        assert start.extend(150, progress=False).trace.equals(fit(250).trace)
+
+
+def test_extending_a_default_run_keeps_memory_bounded():
+    fit = CASES["diag"][2].fit(data_of("diag"), **QUIET).extend(50_000, progress=False)
+    assert fit.iterations > 50_000 and len(fit.trace) <= 4 * 800
+
+
+def test_a_killed_run_resumes_to_the_same_result(tmp_path):
+    path, data = tmp_path / "run", simulate(seed=1).data
+    code = (
+        "import os, signal, glocaldp._fitting.engines as e, glocaldp._mcmc.running as r\n"
+        "from glocaldp import GLocalDP, simulate\n"
+        "r.CHECKPOINT_SECONDS, write = 0.1, e.write\n"
+        "def die_later(saved, path):\n"
+        "    write(saved, path)\n"
+        "    if saved.run.done > 2000: os.kill(os.getpid(), signal.SIGKILL)\n"
+        "e.write = die_later\n"
+        "GLocalDP().fit(simulate(seed=1).data, method='blocked', max_iterations=5000, seed=1, "
+        f"checkpoint={str(path)!r})"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True).returncode
+        == -signal.SIGKILL
+    )
+    with pytest.raises(ValueError, match="checkpoint of a run that stopped at sweep"):
+        load(path)
+    run = {"method": "blocked", "max_iterations": 5000, "progress": False}
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="different data and seed"):
+        GLocalDP().fit(simulate(seed=2).data, seed=2, checkpoint=path, **run)
+    assert path.read_bytes() == before
+
+    resumed = GLocalDP().fit(data, seed=1, checkpoint=path, **run)
+    whole = GLocalDP().fit(data, seed=1, **run)
+    assert resumed.trace.equals(whole.trace) and resumed.labels().equals(whole.labels())
+    assert load(path).trace.equals(whole.trace)
+
+
+def test_nothing_is_overwritten_unasked(saved):
+    fit = load(saved)
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        fit.save(saved)
+    fit.save(saved, overwrite=True)
+    assert [path.name for path in saved.parent.iterdir()] == ["fit"]
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
+def test_a_truncated_file(saved, share):
+    content = saved.read_bytes()
+    saved.write_bytes(content[: int(share * len(content))])
+    with pytest.raises(ValueError, match="cut short or damaged|not a fit saved by glocaldp"):
+        load(saved)
+
+
+def rewrite(path, header=(), **members):
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    text = json.dumps(json.loads(arrays["header"].tobytes()) | dict(header))
+    with path.open("wb") as file:
+        np.savez(file, **arrays | members | {"header": np.frombuffer(text.encode(), np.uint8)})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"header": {"version": 99}}, "format version 99.*Upgrade glocaldp"),
+        ({"draws.t": np.full((80, 7), 200, np.uint8)}, "labels out of range"),
+        ({"state.stats": np.zeros((4, 1, 1))}, "damaged"),
+        ({"estimate.least_squares": np.zeros((2, 3), int)}, "damaged"),
+        ({"codes": np.array([object()])}, "damaged"),  # pickled, so never opened
+    ],
+)
+def test_newer_and_tampered_files(saved, change, message):
+    rewrite(saved, **change)
+    with pytest.raises(ValueError, match=message):
+        load(saved)
+
+
+def test_a_foreign_archive(tmp_path):
+    np.savez(tmp_path / "other.npz", x=np.arange(3))
+    with pytest.raises(ValueError, match="not a fit saved by glocaldp"):
+        load(tmp_path / "other.npz")
+
+
+@pytest.mark.parametrize("name", ["version_1", "version_1_blocked", "version_1_variational"])
+def test_a_version_1_file_still_opens_whole(name):
+    """The fit and its answers were written together, by the release that defined the format."""
+    fit, answers = load(DATA / f"{name}.npz"), pd.read_csv(DATA / f"{name}.csv", index_col="id")
+    frame = fit.data.to_frame()
+    assert fit.labels().local_cluster.to_dict() == answers.local_cluster.to_dict()
+    assert fit.predict(frame).global_cluster.tolist() == answers.predicted.tolist()
+    np.testing.assert_allclose(fit.log_density(frame), answers.log_density, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["version_1", "version_1_blocked"])
+def test_a_version_1_file_still_runs_on(name):
+    fit = load(DATA / f"{name}.npz")
+    longer = fit.extend(5, progress=False).trace
+    last = fit.trace.groupby("chain").log_posterior
+    assert len(longer) == len(fit.trace) + 2
+    assert abs(longer.log_posterior.iloc[-1] - last.mean().mean()) < 6 * last.std().max()
+
+
+def test_a_default_burn_in_and_thinning_grow_with_the_run():
+    fit = CASES["diag"][2].fit(data_of("diag"), iterations=100, chains=2, **QUIET)
+    longer = fit.extend(5000, progress=False)
+    assert len(longer.trace) <= 2000 and longer._saved.run.sweeps[0] > 2550

@@ -1,0 +1,131 @@
+"""Every sampler, move, family and option against exact enumeration."""
+
+import copy
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import CASES, PLANS, chain_means, data_of, exact_of, packed_of
+from exact import Exact, statistics, z_limit, z_scores
+from scipy import stats
+
+from glocaldp import GLocalDP, GroupedData, Prior
+from glocaldp._mcmc.draws import new_record, note
+from glocaldp._mcmc.state import new_state, new_work
+from glocaldp._mcmc.sweep import WHOLE, Plan, run_sweeps
+
+pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.TruncationWarning")
+
+
+@pytest.mark.parametrize("method", ["blocked", "auto"])
+@pytest.mark.parametrize("case", CASES)
+def test_chains_reach_the_exact_posterior(case, method):
+    means = chain_means(packed_of(case), CASES[case][2].prior, PLANS[method])
+    z = z_scores(means, exact_of(case).means())
+    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+
+
+def test_the_move_for_holes_with_the_least_help():
+    """Without the row step, only this move takes a row from one large cluster to another."""
+    plan = Plan(holes=True, births=1, links=True)
+    means = chain_means(packed_of("full"), CASES["full"][2].prior, plan, sweeps=20_000)
+    z = z_scores(means, exact_of("full").means())
+    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+
+
+@pytest.mark.parametrize("change", [{"kappa": 0.5}, {"concentration": (2.2, 1)}])
+def test_a_slightly_wrong_posterior_is_noticed(change):
+    model = CASES["diag"][2]
+    model = replace(model, prior=replace(model.prior, **change))
+    means = chain_means(packed_of("diag", model), model.prior, PLANS["auto"])
+    assert z_scores(means, exact_of("diag").means()).abs().max() > z_limit(means)
+
+
+@cache
+def exact_starts(case):
+    rng, packed = np.random.default_rng(0), packed_of(case)
+    return [new_state(packed, *exact_of(case).draw(rng)) for _ in range(8000)]
+
+
+@pytest.mark.parametrize("move", list(PLANS)[2:])
+@pytest.mark.parametrize("case", ["diag", "categorical"])
+def test_each_move_alone_keeps_the_exact_posterior(case, move):
+    """A move alone cannot reach every clustering, so it starts from independent exact draws."""
+    packed = packed_of(case)
+    rng = np.random.default_rng(1)
+    starts = exact_starts(case)
+    work = new_work(packed)
+    record = new_record(packed, 1)
+    due = np.empty(0, int)
+    ends = [start._make(map(copy.copy, start)) for start in starts]
+    for state in ends:
+        run_sweeps(packed, state, work, PLANS[move], rng, WHOLE, 25, due, record)
+
+    def measure(states):
+        t = np.array([s.t for s in states])
+        shared = np.array([s.k[s.t] for s in states])
+        return statistics(t, shared, *np.transpose([s.log_concentration for s in states]))
+
+    before, after = measure(starts), measure(ends)
+    assert (before != after).iloc[:, 2:].any(axis=1).mean() > 0.3, "the move hardly moves"
+    z = z_scores(after, exact_of(case).means())
+    assert z.abs().max() < z_limit(after), z.abs().nlargest(3)
+    for state in ends[:200]:
+        fresh = new_state(packed, state.t, state.k, state.log_concentration)
+        assert all(np.allclose(a, b) for a, b in zip(state, fresh, strict=True))
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case != "full"])
+def test_the_log_posterior_is_the_enumerated_one(case):
+    exact = exact_of(case)
+    packed = packed_of(case)
+    rng = np.random.default_rng(0)
+    record = new_record(packed, 1)
+    step = 0.01 ** sum(packed.learn)
+    for _ in range(20):
+        t, k, logs = exact.draw(rng)
+        note(packed, new_state(packed, t, k, logs), record, 0)
+        same = (exact.local == pd.factorize(t)[0]) & (exact.shared == pd.factorize(k[t])[0])
+        (m,) = np.flatnonzero(same.all(axis=1))
+        masses = [mass[u == at] for (u, mass), at in zip(exact.states[m][2:], logs, strict=True)]
+        expected = exact.log_evidence + np.log(exact.probabilities[m] * np.prod(masses) / step)
+        assert record.numbers[0, 0] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("case", ["diag", "full", "categorical"])
+def test_leaving_a_row_out_gives_the_ratio_of_evidences(case):
+    shared, local, model = CASES[case]
+    frame = data_of(case).to_frame()
+    rest = frame.drop(index=1)
+    expected = exact_of(case).log_evidence - Exact(rest, shared, local, model).log_evidence
+    data = GroupedData.from_frame(rest, "group", shared, local)
+    fit = model.fit(data, chains=20, iterations=2500, burn_in=500, thin=5, seed=0, progress=False)
+    means = np.exp(fit.log_likelihood(frame.loc[[1]])).mean(axis=(1, 2))
+    assert stats.ttest_1samp(means, np.exp(expected)).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("covariance", ["spherical", "diag"])
+def test_the_reference_enumeration(reference, covariance):
+    case = json.loads((reference / "exact_case.json").read_text())
+    frame = pd.DataFrame(case["rows"])
+    expected = case["posterior"][covariance]
+    model = GLocalDP(case["max_global"], case["max_local"], covariance, Prior(**case["prior"]))
+
+    ours = Exact(frame, case["shared"], case["local"], model)
+    digits = {"atol": 1e-4, "rtol": 0}  # the reference is rounded to four decimals
+    np.testing.assert_allclose(ours.coclustering(ours.shared), expected["global"], **digits)
+    np.testing.assert_allclose(ours.coclustering(ours.local)[:6, :6], expected["local"], **digits)
+    means = [ours.mean_of(level, np.exp) @ ours.probabilities for level in (0, 1)]
+    np.testing.assert_allclose(means, [expected["alpha"], expected["gamma"]], **digits)
+
+    data = GroupedData.from_frame(frame, "group", case["shared"], case["local"])
+    for method in ("blocked", "auto"):
+        length = {"iterations": 101_000, "burn_in": 1000, "thin": 5}
+        fit = model.fit(data, method=method, seed=0, progress=False, **length)
+        np.testing.assert_allclose(fit.coclustering("global"), expected["global"], atol=0.015)
+        np.testing.assert_allclose(fit.coclustering("local")[:6, :6], expected["local"], atol=0.015)
+        for name in ("alpha", "gamma", "n_global"):
+            assert fit.trace[name].mean() == pytest.approx(expected[name], rel=0.02)
