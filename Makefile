@@ -1,9 +1,15 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-NOTEBOOKS ?= $(wildcard nbs/*.ipynb)
+NOTEBOOKS ?= $(wildcard nbs/*.ipynb nbs/*/*.ipynb)
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/pytest -q -rs -n auto --dist worksteal
+BENCHMARKS := $(addprefix nbs/studies/,benchmarks.ipynb kernel_benchmarks.ipynb large_tables.ipynb)
+# The first page of the case study stores the embedding that the others read.
+STUDIES := $(addprefix nbs/analysis/,markers.ipynb tcga.ipynb embedding.ipynb) \
+	$(filter-out $(BENCHMARKS),$(sort $(wildcard nbs/studies/*.ipynb)))
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint export outputs docs site-check studies bench planted-bugs
+.PHONY: demo test quick lint export outputs docs site-check studies bench planted-bugs
 
 # Simulate a table and cluster it through the command line.
 demo: .venv/library
@@ -13,7 +19,14 @@ demo: .venv/library
 
 # Everything. The demo comes first so that the sampler is compiled once, not by every worker.
 test: lint demo
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rs -n auto --dist worksteal --durations=5
+	env -u GLOCALDP_DATA -u GLOCALDP_REFERENCE $(ONE_THREAD) $(BIN)/nbdev_test
+	$(PYTEST) --durations=5
+
+# For the edit loop: the notebooks that differ from the last commit, and all but the long tests.
+quick: lint
+	for path in $$({ git diff --name-only --diff-filter=d HEAD; git ls-files -o --exclude-standard; } \
+		| grep '\.ipynb$$'); do $(BIN)/nbdev_test --path $$path || exit 1; done
+	$(PYTEST) -m "not long"
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -25,7 +38,7 @@ export: .venv/tools
 	$(BIN)/ruff format -q .
 	$(BIN)/nbdev_export
 
-# Rerun notebooks and store their outputs: make outputs NOTEBOOKS=nbs/24_gibbs.ipynb
+# Rerun notebooks and store their outputs: make outputs NOTEBOOKS=nbs/mcmc/gibbs.ipynb
 outputs: export
 	$(BIN)/python tools/run_notebooks.py $(NOTEBOOKS)
 
@@ -37,10 +50,10 @@ site-check: docs
 	$(BIN)/python tools/check_site.py
 
 studies: export
-	$(BIN)/python tools/run_notebooks.py --slow nbs/54_*.ipynb nbs/6[1-5]*.ipynb
+	$(BIN)/python tools/run_notebooks.py --slow $(STUDIES)
 
 bench: export
-	$(BIN)/python tools/run_notebooks.py --slow nbs/68*.ipynb
+	$(BIN)/python tools/run_notebooks.py --slow $(BENCHMARKS)
 
 planted-bugs: .venv/tools
 	$(BIN)/python tools/plant_bugs.py

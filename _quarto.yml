@@ -113,20 +113,24 @@ website:
           - analysis/replicates.ipynb
       - section: "Internals"
         contents:
+          - contributing.ipynb
           - base/checks.ipynb
           - base/spelling.ipynb
-          - data/blocks.ipynb
           - base/atomic_write.ipynb
+          - base/compiling.ipynb
+          - base/compile_cache.ipynb
+          - base/numerics.ipynb
+          - base/workers.ipynb
+          - base/dask_tasks.ipynb
           - tables/cell_types.ipynb
           - tables/file_formats.ipynb
           - tables/row_parsing.ipynb
-          - base/compiling.ipynb
-          - base/numerics.ipynb
+          - data/blocks.ipynb
           - model/packing.ipynb
           - mcmc/draws.ipynb
-          - base/workers.ipynb
           - mcmc/chains.ipynb
           - mcmc/array_calls.ipynb
+          - posterior/cluster_names.ipynb
           - fitting/json_values.ipynb
           - fitting/limits.ipynb
           - fitting/engines.ipynb
@@ -135,3 +139,5 @@ website:
           - analysis/gene_tests.ipynb
           - analysis/tcga_files.ipynb
           - cli/commands.ipynb
+          - reference/doc_index.ipynb
+          - reference/site_pages.ipynb

@@ -3,7 +3,7 @@
 from configparser import ConfigParser
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import find_packages, setup
 
 here = Path(__file__).parent
 parser = ConfigParser(delimiters=["="], interpolation=None)
@@ -19,7 +19,8 @@ setup(
     keywords=settings["keywords"].split(),
     license_expression=settings["license"],
     python_requires=">=" + settings["min_python"],
-    packages=[settings["lib_path"]],
+    # Code that only the study pages and the site's build use stays out of the wheel.
+    packages=find_packages(include=["glocaldp", "glocaldp.*"], exclude=["*._studies", "*._site"]),
     package_data={settings["lib_path"]: ["py.typed"]},
     install_requires=settings["requirements"].split(),
     extras_require={
@@ -27,5 +28,8 @@ setup(
         for key, value in settings.items()
         if key.endswith("_requirements")
     },
-    entry_points={"console_scripts": settings["console_scripts"].split()},
+    entry_points={
+        "console_scripts": settings["console_scripts"].split(),
+        "nbdev": ["glocaldp=glocaldp._doc_index:d"],
+    },
 )

@@ -8,7 +8,7 @@ import pandas as pd
 from exact import Exact, statistics
 
 from glocaldp import GLocalDP, GroupedData, Prior
-from glocaldp._base.workers import Watch
+from glocaldp._base.workers import Monitor
 from glocaldp._mcmc.chains import advance, dispersed_chains
 from glocaldp._mcmc.sweep import Plan, plan_for
 from glocaldp._model.packing import Layout
@@ -75,9 +75,9 @@ def exact_of(case):
     frame = FRAME.assign(u=FRAME.u.where(FRAME.group == "a"))
     for name in ["x1", "score", "u"]:
         frame[name] = (frame[name] - frame[name].mean()) / frame[name].std(ddof=0)
-    blur = pd.DataFrame(0.0, frame.index, frame.columns)
-    blur["score"] = (FRAME.score != 2) / FRAME.score.var(ddof=0) / 8  # the tied whole numbers
-    return Exact(frame, shared, local, model, blur)
+    rounding = pd.DataFrame(0.0, frame.index, frame.columns)
+    rounding["score"] = (FRAME.score != 2) / FRAME.score.var(ddof=0) / 8  # the tied whole numbers
+    return Exact(frame, shared, local, model, rounding)
 
 
 def chain_means(packed, prior, plan, chains=40, sweeps=5000):
@@ -85,7 +85,7 @@ def chain_means(packed, prior, plan, chains=40, sweeps=5000):
     first_slot = np.repeat(np.arange(len(packed.starts) - 1), np.diff(packed.starts)) * packed.T
     means, due = [], np.arange(502, sweeps + 501, 2)
     for chain in dispersed_chains(packed, prior, chains, seed=0):
-        draws = advance(chain, packed, plan, due[-1], due, Watch())[1]
+        draws = advance(chain, packed, plan, due[-1], due, Monitor())[1]
         t = draws.t + first_slot
         shared = np.take_along_axis(draws.k, t, axis=1).astype(int)
         means.append(statistics(t, shared, *draws.numbers[:, 1:3].T).mean())

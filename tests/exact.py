@@ -22,7 +22,7 @@ def partitions(n, most):
     return found
 
 
-def _one_variance(columns, prior, blur=0.0):
+def _one_variance(columns, prior, rounding=0.0):
     """Columns that share a variance are jointly Student-t, or Gaussian if it is known."""
     columns = [column[~np.isnan(column)] - prior.mean for column in columns]
     x = np.concatenate(columns)
@@ -32,7 +32,7 @@ def _one_variance(columns, prior, blur=0.0):
     shape = np.eye(len(x)) + (which[:, None] == which) / prior.kappa
     if prior.variance:
         return stats.multivariate_normal(cov=prior.variance * shape).logpdf(x)
-    scale = prior.scale + blur / 2
+    scale = prior.scale + rounding / 2
     density = stats.multivariate_t(shape=shape * scale / prior.shape, df=2 * prior.shape)
     return density.logpdf(x) + prior.shape * math.log(prior.scale / scale)
 
@@ -71,14 +71,14 @@ def _category(column, levels, prior):
     return total
 
 
-def evidence_of(table, model, blur):
+def evidence_of(table, model, rounding):
     """The log evidence of any rows of `table`, as a function of their positions."""
     numbers = table.select_dtypes("number")
 
     @cache
     def evidence(rows):
         x = numbers.to_numpy()[list(rows)]
-        own = blur[numbers.columns].to_numpy()[list(rows)]
+        own = rounding[numbers.columns].to_numpy()[list(rows)]
         total = sum(
             _category(table[name].iloc[list(rows)], table[name].dropna().unique(), model.prior)
             for name in table.columns.difference(numbers.columns)
@@ -132,13 +132,13 @@ def statistics(local, shared, log_alpha, log_gamma):
 class Exact:
     """Every clustering of `frame`, whose rows must be sorted by its "group" column."""
 
-    def __init__(self, frame, shared, local, model, blur=None):
+    def __init__(self, frame, shared, local, model, rounding=None):
         self.model, prior = model, model.prior
         self.group, names = pd.factorize(frame["group"])
-        blur = pd.DataFrame(0.0, frame.index, frame.columns) if blur is None else blur
-        shared_evidence = evidence_of(frame[shared], model, blur)
+        rounding = pd.DataFrame(0.0, frame.index, frame.columns) if rounding is None else rounding
+        shared_evidence = evidence_of(frame[shared], model, rounding)
         local_evidence = [
-            evidence_of(frame[local.get(name, [])].where(frame.group == name), model, blur)
+            evidence_of(frame[local.get(name, [])].where(frame.group == name), model, rounding)
             for name in names
         ]
         self.states, logs = [], []

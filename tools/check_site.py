@@ -44,11 +44,15 @@ SURVEY = r"""async () => {
   const edge = Math.max(page.scrollWidth, main.getBoundingClientRect().left + main.scrollWidth);
   if (edge > page.clientWidth) faults.push(`${edge - page.clientWidth} px too wide for a phone`);
 
+  const anchors = all(".api [id]").map((node) => node.id);
+  for (const id of anchors)
+    if (all(`[id="${id}"]`).length > 1) faults.push(`two elements have the anchor #${id}`);
+
   const text = main.cloneNode(true);
   for (const block of all("pre", text))
     if (/^\s*# ?\|/m.test(block.textContent)) faults.push("a #| directive shows in code");
   for (const node of all("pre, code, .katex, .katex-error, script, style", text)) node.remove();
-  const raw = /\\[a-zA-Z]{2,}|\\[([]|\$\$|\$[^\s\d$][^$\n]*\$|# ?\||:::/;
+  const raw = /\\[a-zA-Z]{2,}|\\[([]|\$\$|\$[^\s\d$][^$\n]*\$|# ?\||:::|\]\(/;
   const found = raw.exec(text.textContent);
   if (found) faults.push(`raw markup: ${JSON.stringify(found.input.substr(found.index, 40))}`);
   return {

@@ -74,11 +74,11 @@ BUGS = [
         "reach and diag and auto",
     ),
     Bug(
-        "holes: no weight ratio",
+        "incomplete rows: no weight ratio",
         "_mcmc/incomplete_rows",
         "ratio += math.log(",
         "ratio += 0 * math.log(",
-        "holes",
+        "incomplete_rows",
     ),
     Bug(
         "Gaussian: gaps counted as cells",
@@ -104,11 +104,17 @@ BUGS = [
     Bug(
         "categorical: prior count ignored",
         "_model/categorical",
-        "count = term.shape +",
+        "count = term.prior_shape +",
         "count = 1 +",
         "reach and categorical and blocked",
     ),
-    Bug("ties: no blur", "_model/gaussian", "x * x + blur", "x * x", "reach and tied and auto"),
+    Bug(
+        "ties: no rounding",
+        "_model/gaussian",
+        "x * x + rounding",
+        "x * x",
+        "reach and tied and auto",
+    ),
 ]
 
 

@@ -1,6 +1,10 @@
-"""Run notebooks and store their outputs. Cells marked `#| slow` run only with --slow."""
+"""Run notebooks and store their outputs.
+
+Cells marked `slow` run only with --slow, and those marked `tcga` also if GLOCALDP_DATA is set.
+"""
 
 import argparse
+import os
 import re
 from pathlib import Path
 
@@ -8,7 +12,6 @@ import nbformat
 from nbclient import NotebookClient
 from nbdev.clean import nbdev_clean
 
-NOTEBOOKS = Path(__file__).resolve().parents[1] / "nbs"
 WARNING_ORIGIN = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 ABOUT_THE_MACHINE = re.compile(r"^(glocaldp: compiling|TqdmWarning:) .*\n", re.MULTILINE)
 
@@ -16,12 +19,11 @@ ABOUT_THE_MACHINE = re.compile(r"^(glocaldp: compiling|TqdmWarning:) .*\n", re.M
 def refresh(path: Path, slow: bool) -> None:
     """Run one notebook in place, leaving out what belongs to this machine alone."""
     notebook = nbformat.read(path, as_version=4)
-    held = [
-        c for c in notebook.cells if not slow and re.search(r"^#\| slow", c.source, re.MULTILINE)
-    ]
-    for cell in held:
-        cell.metadata["tags"] = ["skip-execution"]
-    NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute(cwd=NOTEBOOKS)
+    runs = {"slow": slow, "tcga": slow or "GLOCALDP_DATA" in os.environ}
+    for cell in notebook.cells:
+        if not all(runs[flag] for flag in re.findall(r"(?m)^#\| (slow|tcga)$", cell.source)):
+            cell.metadata["tags"] = ["skip-execution"]
+    NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute(cwd=path.parent)
     for cell in notebook.cells:
         cell.metadata.pop("tags", None)
         for output in list(cell.get("outputs", [])):

@@ -75,7 +75,7 @@ def _skewed(column: _Observed) -> str | None:
     )
 
 # %% ../../nbs/data/data_warnings.ipynb #ead9d279
-def _measurement_doubt(variable: Variable, values: np.ndarray) -> str | None:
+def _measurement_warning(variable: Variable, values: np.ndarray) -> str | None:
     seen = values[~np.isnan(values)]
     if len(seen) < 30:
         return None
@@ -86,7 +86,7 @@ def _measurement_doubt(variable: Variable, values: np.ndarray) -> str | None:
     return None
 
 # %% ../../nbs/data/data_warnings.ipynb #3504b0a5
-def _spelling_doubt(column: Hashable, values: Iterable[Any]) -> str | None:
+def _spelling_warning(column: Hashable, values: Iterable[Any]) -> str | None:
     if not (alike := spelled_alike(values, closing=".,;")):
         return None
     return (
@@ -95,7 +95,7 @@ def _spelling_doubt(column: Hashable, values: Iterable[Any]) -> str | None:
     )
 
 # %% ../../nbs/data/data_warnings.ipynb #0bb5e1d3
-def _absence_doubt(
+def _absence_warning(
     name: Hashable, values: np.ndarray, codes: np.ndarray, groups: Sequence[Any]
 ) -> str | None:
     seen = np.bincount(codes[~np.isnan(values)], minlength=len(groups))
@@ -112,7 +112,7 @@ def _absence_doubt(
 _MOST_WARNINGS = 10
 
 
-def _column_doubts(
+def _column_warnings(
     blocks: Sequence[Block], codes: np.ndarray, groups: Sequence[Any]
 ) -> Iterator[tuple[Hashable, str | None]]:
     pieces: dict[Variable, list[np.ndarray]] = {}
@@ -121,19 +121,19 @@ def _column_doubts(
             pieces.setdefault(variable, []).append(values)
     for variable, parts in pieces.items():
         if variable.levels is None:
-            yield variable.name, _measurement_doubt(variable, np.concatenate(parts))
+            yield variable.name, _measurement_warning(variable, np.concatenate(parts))
         else:
-            yield variable.name, _spelling_doubt(variable.name, variable.levels)
+            yield variable.name, _spelling_warning(variable.name, variable.levels)
     for variable, values in zip(blocks[0].variables, blocks[0].values.T, strict=True):
-        yield variable.name, _absence_doubt(variable.name, values, codes, groups)
+        yield variable.name, _absence_warning(variable.name, values, codes, groups)
 
 
 def review_columns(blocks: Sequence[Block], codes: np.ndarray, groups: Sequence[Any]) -> None:
     """Warn about doubtful variables."""
-    doubts = [(name, text) for name, text in _column_doubts(blocks, codes, groups) if text]
-    for _, text in doubts[:_MOST_WARNINGS]:
+    found = [(name, text) for name, text in _column_warnings(blocks, codes, groups) if text]
+    for _, text in found[:_MOST_WARNINGS]:
         warn(text)
-    if rest := list(dict.fromkeys(name for name, _ in doubts[_MOST_WARNINGS:])):
+    if rest := list(dict.fromkeys(name for name, _ in found[_MOST_WARNINGS:])):
         warn(
             f"Column {listing(rest)} may also be coded, skewed, piled up on one value, misspelled "
             "or absent from a group."
@@ -147,7 +147,7 @@ def review_groups(column: Hashable, groups: Sequence[Any], rows: int) -> None:
             f"Group column {column!r} has {len(groups):,} different values in {rows:,} rows. "
             "Check that it names groups and not subjects."
         )
-    elif text := _spelling_doubt(column, groups):
+    elif text := _spelling_warning(column, groups):
         warn(text)
 
 

@@ -47,8 +47,8 @@ def fit_variationally(
     seed: int | None,
     options: Options,
 ) -> Saved:
-    """Climb from several starts, and draw from the best."""
-    from glocaldp._variational.restarts import Drawer, run_restarts
+    """Maximise the bound from several starts, and draw from the best."""
+    from glocaldp._variational.restarts import VariationalSampler, run_restarts
 
     draws = int(np.clip(4e6 / len(data), 40, 1000))
     check_size(data, settings, min(restarts, options.cores), draws, variational=True)
@@ -56,24 +56,27 @@ def fit_variationally(
     seed = _choose_seed(seed)
     rng, *rngs = np.random.default_rng(seed).spawn(1 + restarts)
     with announcing():
-        summits = run_restarts(packed, settings.prior, rngs, cap, options)
-        best = max(summits, key=lambda summit: summit.merit())
-        record = Drawer(packed, settings.prior, best.q).record(draws, rng)
+        optima = run_restarts(packed, settings.prior, rngs, cap, options)
+        best = max(optima, key=lambda optimum: optimum.score())
+        record = VariationalSampler(packed, settings.prior, best.q).record(draws, rng)
     run = Run([], len(best.bounds), np.arange(draws), record)
     bounds = np.array(best.bounds) + layout.log_jacobian(data).sum()
     saved = Saved(data, settings, layout, "variational", seed, "dispersed", Schedule(()), run)
-    return saved._replace(finished=best.settled, bounds=tuple(bounds.tolist()))
+    return saved._replace(finished=best.converged, bounds=tuple(bounds.tolist()))
 
 # %% ../../nbs/fitting/engines.ipynb #b3cf58fb
 def _variational_chains(
     packed: Packed, prior: Prior, chains: int, seed: int, options: Options
 ) -> list[Chain]:
     """Chains that each start at a draw from a variational fit of their own."""
-    from glocaldp._variational.restarts import Drawer, run_restarts
+    from glocaldp._variational.restarts import VariationalSampler, run_restarts
 
     rngs = np.random.default_rng(seed).spawn(chains)
-    summits = run_restarts(packed, prior, rngs, VARIATIONAL_CAP, options)
-    return [Drawer(packed, prior, s.q).draw(rng) for s, rng in zip(summits, rngs, strict=True)]
+    optima = run_restarts(packed, prior, rngs, VARIATIONAL_CAP, options)
+    return [
+        VariationalSampler(packed, prior, s.q).draw(rng)
+        for s, rng in zip(optima, rngs, strict=True)
+    ]
 
 # %% ../../nbs/fitting/engines.ipynb #49337880
 def _resume(path: Path, wanted: Saved, chains: int, any_seed: bool) -> Saved:
@@ -102,7 +105,12 @@ def _finish(saved: Saved, packed: Packed, options: Options, path: Path | None = 
 
     plan = plan_for(saved.method, len(saved.data._groups))
     checkpoint = None if path is None else lambda run: write(saved._replace(run=run), path)
-    run = run_chains(saved.run, packed, plan, saved.schedule, converged, options, checkpoint)
+    try:
+        run = run_chains(saved.run, packed, plan, saved.schedule, converged, options, checkpoint)
+    except Exception as error:
+        if path is not None and path.exists():
+            error.add_note(f"The checkpoint {path} is kept. Repeat the call to resume from it.")
+        raise
     finished = saved._replace(run=run, finished=True)
     if path is not None:
         write(finished, path)

@@ -238,7 +238,7 @@ class Fit:
 
         Add up `elpd` to compare fits of the same rows and columns. Where `pareto_k` is above 0.7,
         typically in a very small cluster, that row's figure is too optimistic. A scaled prior
-        scores tied values with their blur, which counts against it beside a prior on raw values.
+        scores tied values with a rounding variance, which counts against it beside a raw one.
         """
         self._needs_chains("Leave-one-out densities")
         return densities.leave_one_out(self._posterior)

@@ -50,16 +50,16 @@ def check_size(
 # %% ../../nbs/fitting/limits.ipynb #8aa09be4
 def check_columns(data: GroupedData, layout: Layout) -> None:
     """Refuse what cannot be fitted, and warn of columns that play no part."""
-    if not layout.pieces[0]:
+    if not layout.column_sets[0]:
         raise ValueError(
             "Every shared column is constant, so no two rows differ in them. Add one that varies."
         )
     unused = []
-    for b, (block, pieces) in enumerate(zip(data._blocks, layout.pieces, strict=True)):
-        used = {c for piece in pieces for c in piece.columns}
+    for b, (block, column_sets) in enumerate(zip(data._blocks, layout.column_sets, strict=True)):
+        used = {c for column_set in column_sets for c in column_set.columns}
         names = [v.name for c, v in enumerate(block.variables) if c not in used]
         unused += [f"{name!r}{data._place(b)}" for name in names]
-        size = max((len(p.columns) for p in pieces if p.family is FULL), default=0)
+        size = max((len(p.columns) for p in column_sets if p.family == FULL), default=0)
         if size > max(32, len(block.rows)):
             raise ValueError(
                 f"covariance='full' cannot be learned for {size} columns from {len(block.rows)} "

@@ -100,6 +100,7 @@ def _restore_chain(arrays: dict[str, np.ndarray], c: int, random_state: dict[str
 
 # %% ../../nbs/fitting/storage.ipynb #bba9a4f8
 _PLAIN = ("method", "seed", "start", "finished")  # fields that JSON returns as they were
+_DRAWS = ("draws.numbers", "draws.t", "draws.k", "draws.holes")  # the fields of a `Record`
 
 
 def _header(saved: Saved) -> dict[str, Any]:
@@ -122,8 +123,8 @@ def _members(saved: Saved) -> dict[str, np.ndarray]:
         "codes": saved.data._codes,
         "values": _values(saved.data),
         "sweeps": run.sweeps,
-        "holes": np.array([chain.holes for chain in run.chains]),
-        **{f"draws.{name}": field for name, field in run.draws._asdict().items()},
+        "holes": np.array([chain.imputed for chain in run.chains]),
+        **dict(zip(_DRAWS, run.draws, strict=True)),
         **{f"state.{name}": np.array([s[name] for s in states]) for name in State._fields},
         **{f"estimate.{kind}": codes for kind, codes in saved.estimates.items()},
     }
@@ -149,7 +150,7 @@ def _check_shapes(saved: Saved) -> None:
     if not (
         len(saved.data._codes) == rows
         and (run.draws.t.shape, run.draws.k.shape) == ((draws, rows), (draws, slots))
-        and len(run.draws.numbers) == len(run.draws.holes) == draws
+        and len(run.draws.numbers) == len(run.draws.imputed) == draws
         and all([part.shape for part in chain.state] == state for chain in run.chains)
         and all(codes.shape == (2, rows) for codes in saved.estimates.values())
     ):
@@ -166,7 +167,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     data = _restore_data(header["data"], arrays["codes"], arrays["values"])
     settings = Settings(**header["settings"] | {"prior": Prior(**header["settings"]["prior"])})
     chains = [_restore_chain(arrays, c, state) for c, state in enumerate(header["random_states"])]
-    draws = Record(*(arrays[f"draws.{name}"] for name in Record._fields))
+    draws = Record(*(arrays[member] for member in _DRAWS))
     kinds = [name.removeprefix("estimate.") for name in arrays if name.startswith("estimate.")]
     stops, *rule = header["schedule"]
     saved = Saved(

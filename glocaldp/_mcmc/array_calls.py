@@ -65,8 +65,8 @@ def evidences(packed: Packed, blocks: np.ndarray | int, stats: np.ndarray) -> np
 def observed(
     packed: Packed, which: np.ndarray, atoms: np.ndarray, how: int, rng: Generator = NO_DRAWS
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The log density of the hole rows `which` under `atoms`, and their refilled features."""
-    rows = packed.features.T[packed.hole_rows[which, 0]].copy()
+    """The log density of the incomplete rows `which` under `atoms`, and their imputed features."""
+    rows = packed.features.T[packed.incomplete_rows[which, 0]].copy()
     out = np.empty(len(which))
     _observed(packed, which, np.broadcast_to(atoms, rows.shape).copy(), rows, how, rng, out)
     return out, rows

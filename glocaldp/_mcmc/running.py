@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.checks import whole
-from .._base.workers import Options, Watch, in_parallel, warm_up
+from .._base.workers import Monitor, Options, in_parallel, warm_up
 from .chains import Chain, advance
 from .draws import Record, join, new_record, select
 from .sweep import Plan
@@ -104,7 +104,7 @@ def _continue(
     kept: np.ndarray,
     packed: Packed,
     plan: Plan,
-    watch: Watch,
+    monitor: Monitor,
     options: Options,
 ) -> Run:
     """`run` after so many more `sweeps`, holding the draws of the sweeps in `kept`."""
@@ -116,7 +116,7 @@ def _continue(
         plan=plan,
         sweeps=sweeps,
         due=due - run.done,
-        watch=watch,
+        monitor=monitor,
         threads=threads,
     )
     ends = in_parallel(job, run.chains, min(options.cores, len(run.chains)), options.client)
@@ -143,17 +143,17 @@ def run_chains(
 ) -> Run:
     """Advance `run` to the first stop at which it has `converged`, or to the last."""
     if options.client is None:
-        warm_up(partial(advance, run.chains[0], packed, plan, 1, run.sweeps[:0], Watch()))
+        warm_up(partial(advance, run.chains[0], packed, plan, 1, run.sweeps[:0], Monitor()))
     first = run.done
     stride = 10 if checkpoint else schedule.stops[-1]
-    with Watch(options.progress) as watch:
+    with Monitor(options.progress) as monitor:
         for stop in [stop for stop in schedule.stops if stop >= first]:
-            watch.bar.total = (stop - first) * len(run.chains)
+            monitor.bar.total = (stop - first) * len(run.chains)
             kept = np.array(schedule.kept(stop))
             while run.done < stop:
                 clock = time.perf_counter()
                 sweeps = min(stride, stop - run.done)
-                run = _continue(run, sweeps, kept, packed, plan, watch, options)
+                run = _continue(run, sweeps, kept, packed, plan, monitor, options)
                 if checkpoint:
                     pace = sweeps / (time.perf_counter() - clock)
                     stride = max(1, int(pace * CHECKPOINT_SECONDS))

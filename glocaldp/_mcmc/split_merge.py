@@ -33,10 +33,10 @@ _STAY, _EXISTING, _ANY = 0.5, 0.35, 0.15
 
 
 @inline
-def _propose_link(state: State, home: int, rng: Generator) -> int:
+def _propose_link(state: State, first_link: int, rng: Generator) -> int:
     u = rng.random()
     if u < _STAY:
-        return home
+        return first_link
     while True:
         k = below(len(state.links), rng)
         if state.links[k] or u >= _STAY + _EXISTING:
@@ -44,12 +44,12 @@ def _propose_link(state: State, home: int, rng: Generator) -> int:
 
 
 @splice
-def _log_link_odds(packed: Packed, state: State, home: int, k: int, merging: bool) -> float:
+def _log_link_odds(packed: Packed, state: State, first_link: int, k: int, merging: bool) -> float:
     """The prior probability of the second half's link, over the chance of proposing it."""
     local_clusters, global_clusters = link_counts(state)
     d, log_gamma = state.links[k] - merging, state.log_concentration[1]
     global_clusters -= merging and d == 0
-    chance = _STAY * (k == home) + _EXISTING * (d > 0) / global_clusters + _ANY / packed.L
+    chance = _STAY * (k == first_link) + _EXISTING * (d > 0) / global_clusters + _ANY / packed.L
     gamma = math.exp(log_gamma)
     log_weight = math.log(d + gamma / packed.L) if d else log_gamma - math.log(packed.L)
     return log_weight - math.log((local_clusters - merging + gamma) * chance)
@@ -102,7 +102,7 @@ def _set_odds(
 
 # %% ../../nbs/mcmc/split_merge.ipynb #ff64a0d1
 @splice
-def _deal(
+def _allocate(
     packed: Packed,
     work: Work,
     j: int,
@@ -112,7 +112,7 @@ def _deal(
     floor: float,
     rng: Generator,
 ) -> float:
-    """Deal the first `count` members into two halves and return log q.
+    """Allocate the first `count` members into two halves and return log q.
 
     With a finite `floor` their given sides are replayed, until log q falls below it.
     """
@@ -161,14 +161,20 @@ def _list_members(packed: Packed, state: State, work: Work, j: int, first: int, 
 
 @splice
 def _set_halves(
-    packed: Packed, state: State, a: int, b: int, away: int, halves: np.ndarray, rest: np.ndarray
+    packed: Packed,
+    state: State,
+    a: int,
+    b: int,
+    second_link: int,
+    halves: np.ndarray,
+    rest: np.ndarray,
 ) -> None:
     """The present statistics of slots `a` and `b`, and of the rest of their global clusters."""
     for side in range(2):
         fill(halves[side], 0.0)
         add(halves[side], state.stats[b if side else a], 1.0 if a != b or side == 0 else 0.0)
     for side in range(len(rest)):
-        copy(rest[side, : packed.widths[0]], state.pooled[away if side else state.k[a]])
+        copy(rest[side, : packed.widths[0]], state.pooled[second_link if side else state.k[a]])
         add(rest[side, : packed.widths[0]], halves[side], -1.0)
 
 
@@ -199,14 +205,14 @@ def split_or_merge_local(packed: Packed, state: State, work: Work, rng: Generato
     free = packed.T - clusters_in(packed, state, j) + merging
     if free == 0:
         return
-    home = state.k[a]
-    away = state.k[b] if merging else _propose_link(state, home, rng)
+    first_link = state.k[a]
+    second_link = state.k[b] if merging else _propose_link(state, first_link, rng)
 
     halves, spare = work.vectors[:2], work.vectors[_SPARE]
-    rest = work.vectors[2 : 2 if home == away else 4]
-    _set_halves(packed, state, a, b, away, halves, rest)
+    rest = work.vectors[2 : 2 if first_link == second_link else 4]
+    _set_halves(packed, state, a, b, second_link, halves, rest)
     log_share = state.log_concentration[0] - math.log(packed.T)
-    log_odds = math.log(free) + _log_link_odds(packed, state, home, away, merging)
+    log_odds = math.log(free) + _log_link_odds(packed, state, first_link, second_link, merging)
     log_u, floor = -rng.standard_exponential(), -math.inf
     before = _log_halves(packed, j, log_share, halves, rest, spare)
     if merging:  # all of (1) but q is known, so find the floor that log q must pass
@@ -218,7 +224,7 @@ def split_or_merge_local(packed: Packed, state: State, work: Work, rng: Generato
             return
 
     count = _list_members(packed, state, work, j, first, second)
-    log_q = _deal(packed, work, j, count, rest, math.exp(log_share), floor, rng)
+    log_q = _allocate(packed, work, j, count, rest, math.exp(log_share), floor, rng)
     if merging:
         accepted = log_q > floor
     else:
@@ -226,7 +232,7 @@ def split_or_merge_local(packed: Packed, state: State, work: Work, rng: Generato
         accepted = log_u < log_odds + after - before - log_q
     if accepted and not merging:
         b = j * packed.T + draw_empty(state.stats[j * packed.T : (j + 1) * packed.T, 0], rng)
-        state.k[b] = away
+        state.k[b] = second_link
     if accepted:
         _accept(state, work, count, a, b, merging)
 
@@ -258,8 +264,8 @@ def split_or_merge_global(packed: Packed, state: State, work: Work, rng: Generat
     count = _list_clusters(state, work, rng)
     if count < 2:
         return
-    home, away = state.k[slots[0]], state.k[slots[1]]
-    merging = home != away
+    first_link, second_link = state.k[slots[0]], state.k[slots[1]]
+    merging = first_link != second_link
     free = packed.L - link_counts(state)[1] + merging
     if free == 0:
         return
@@ -284,7 +290,7 @@ def split_or_merge_global(packed: Packed, state: State, work: Work, rng: Generat
             trial[side] = joint_evidence(packed, 0, halves[side], stats, spare)
             log_odds += (2 * side - 1) * (trial[side] - evidences[side])
         odds = (sizes[1] + share) / (sizes[0] + share) * bounded_odds(log_odds)
-        second = state.k[slots[m]] == away if merging else rng.random() * (1 + odds) < odds
+        second = state.k[slots[m]] == second_link if merging else rng.random() * (1 + odds) < odds
         side = sides[m] = int(second)
         log_q += math.log((odds if side else 1.0) / (1 + odds))
         add(halves[side], stats, 1.0)
@@ -296,7 +302,7 @@ def split_or_merge_global(packed: Packed, state: State, work: Work, rng: Generat
     for side in range(2):
         log_ratio += log_rising(log_share, sizes[side]) + evidences[side]
     if log_u < (-log_ratio if merging else log_ratio):
-        target = home if merging else draw_empty(state.links, rng)
+        target = first_link if merging else draw_empty(state.links, rng)
         for m in range(count):
             if sides[m]:
                 state.k[slots[m]] = target

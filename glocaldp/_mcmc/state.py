@@ -37,8 +37,8 @@ class Work(NamedTuple):
 
     phi: np.ndarray  # (L, shared features) global atoms
     psi: np.ndarray  # (local slots, features) local atoms
-    offers: np.ndarray  # (local slots, features) weight and both atoms of each slot open to rows
-    offered: np.ndarray  # (groups, T + 1) the slots open to rows; the last entry counts them
+    candidates: np.ndarray  # (local slots, features) log weight plus both atoms of each
+    candidate_slots: np.ndarray  # (groups, T + 1) their slots; the last entry counts them
     uniforms: np.ndarray  # (rows,) one draw a row; negative if the row must stay where it is
     part_stats: np.ndarray  # (parts, T, features) statistics from each part of the rows
     tile: np.ndarray  # (T + 2, TILE)
@@ -56,8 +56,8 @@ def new_work(packed: Packed) -> Work:
     return Work(
         phi=np.zeros((packed.L, packed.widths[0])),
         psi=np.zeros((slots, features)),
-        offers=np.zeros((slots, features)),
-        offered=np.zeros((groups, packed.T + 1), dtype=np.int32),
+        candidates=np.zeros((slots, features)),
+        candidate_slots=np.zeros((groups, packed.T + 1), dtype=np.int32),
         uniforms=np.zeros(rows),
         part_stats=np.zeros((len(packed.parts), packed.T, features)),
         tile=np.zeros((packed.T + 2, TILE)),

@@ -17,16 +17,20 @@ from .._base.numerics import digamma, draw_log_gamma, lgamma
 from .terms import DRAW, EXPECTED, Family
 
 # %% ../../nbs/model/categorical.ipynb #9e0390b4
-def _write(term: Any, values: np.ndarray, blur: np.ndarray, features: np.ndarray) -> None:
-    start, size = term["start"], term["size"]
+def _write(term: Any, values: np.ndarray, rounding: np.ndarray, features: np.ndarray) -> None:
+    start, size = term["start"], term["dim"]
     features[start : start + size] = values == np.arange(size)[:, None]
 
 
 def _means(term: Any, atoms: np.ndarray) -> np.ndarray:
-    return np.exp(atoms[:, term["start"] : term["start"] + term["size"]])
+    return np.exp(atoms[:, term["start"] : term["start"] + term["dim"]])
 
 
-CATEGORICAL = Family(2, lambda size: (size, 0, 1), _write, _means, categorical=True)
+def _layout(size: int) -> tuple[int, int, int]:
+    return size, 0, 1
+
+
+CATEGORICAL = Family(2, _layout, _write, _means, categorical=True)
 
 # %% ../../nbs/model/categorical.ipynb #ff20343d
 @routine
@@ -34,10 +38,10 @@ def categorical_atom(
     term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng: Generator
 ) -> None:
     """Write the log probability of each level."""
-    levels = range(term.start, term.start + term.size)
+    levels = range(term.start, term.start + term.dim)
     total, log_total = 0.0, -math.inf
     for f in levels:
-        count = term.shape + stats[f]
+        count = term.prior_shape + stats[f]
         total += count
         if how == DRAW:
             atom[f] = draw_log_gamma(count, rng)
@@ -53,10 +57,10 @@ def categorical_atom(
 @routine
 def categorical_evidence(term: Any, stats: np.ndarray) -> float:
     """The log of the evidence in (1)."""
-    prior_total = term.size * term.shape
-    value = lgamma(prior_total) - term.size * lgamma(term.shape)
+    prior_total = term.dim * term.prior_shape
+    value = lgamma(prior_total) - term.dim * lgamma(term.prior_shape)
     cells = 0.0
-    for f in range(term.start, term.start + term.size):
-        value += lgamma(term.shape + stats[f])
+    for f in range(term.start, term.start + term.dim):
+        value += lgamma(term.prior_shape + stats[f])
         cells += stats[f]
     return value - lgamma(prior_total + cells)

@@ -17,17 +17,17 @@ from .._base.numerics import LOG_2PI, digamma, draw_log_gamma, lgamma
 from .terms import DRAW, EXPECTED, TYPICAL, Family
 
 # %% ../../nbs/model/full_covariance.ipynb #1912df2b
-def _write(term: Any, values: np.ndarray, blur: np.ndarray, features: np.ndarray) -> None:
-    start, size = term["start"], term["size"]
+def _write(term: Any, values: np.ndarray, rounding: np.ndarray, features: np.ndarray) -> None:
+    start, size = term["start"], term["dim"]
     x = features[start : start + size] = np.nan_to_num(values)
     for f, (r, c) in enumerate(zip(*np.tril_indices(size), strict=True), start + size):
-        features[f] = x[r] * x[c] + (blur[r] if r == c else 0)
+        features[f] = x[r] * x[c] + (rounding[r] if r == c else 0)
     if term["present"]:
         features[term["present"]] = ~np.isnan(values).all(axis=0)
 
 
 def _means(term: Any, atoms: np.ndarray) -> np.ndarray:
-    start, size = term["start"], term["size"]
+    start, size = term["start"], term["dim"]
     r, c = np.tril_indices(size)
     lower = np.zeros((len(atoms), size, size))
     lower[:, r, c] = -atoms[:, start + size : start + size + len(r)]
@@ -35,14 +35,18 @@ def _means(term: Any, atoms: np.ndarray) -> np.ndarray:
     return np.linalg.solve(precision, atoms[:, start : start + size, None])[..., 0]
 
 
-FULL = Family(3, lambda size: (size + size * (size + 1) // 2, 1, 1), _write, _means)
+def _layout(size: int) -> tuple[int, int, int]:
+    return size + size * (size + 1) // 2, 1, 1
+
+
+FULL = Family(3, _layout, _write, _means)
 
 
 @inline
 def pair_feature(term: Any, r: int, c: int) -> int:
     """The feature that holds the product of columns `r` and `c`."""
     high = max(r, c)
-    return term.start + term.size + high * (high + 1) // 2 + min(r, c)
+    return term.start + term.dim + high * (high + 1) // 2 + min(r, c)
 
 # %% ../../nbs/model/full_covariance.ipynb #b8140e8c
 @routine
@@ -56,7 +60,7 @@ def cholesky(matrix: np.ndarray, size: int) -> float:
                 rest -= matrix[r, m] * matrix[c, m]
             if c < r:
                 matrix[r, c] = rest / matrix[c, c]
-            else:  # beside a wild value, rounding can leave a pivot with no correct digit
+            else:  # beside an extreme value, rounding can leave a pivot with no correct digit
                 rest = max(rest, 1e-15 * abs(matrix[r, r]))
                 matrix[r, r] = math.sqrt(rest)
                 log_det += math.log(rest)
@@ -76,23 +80,25 @@ def back_solve(factor: np.ndarray, vector: np.ndarray) -> None:
 def _factor_scatter(term: Any, stats: np.ndarray, factor: np.ndarray) -> float:
     """Put the Cholesky factor of B' in `factor`, and return its log determinant."""
     kappa = term.kappa + stats[term.present]
-    for r in range(term.size):
+    for r in range(term.dim):
         for c in range(r + 1):
             outer = stats[term.start + r] * stats[term.start + c] / kappa
             factor[r, c] = stats[pair_feature(term, r, c)] - outer
-        factor[r, r] = max(factor[r, r], 0.0) + 2 * term.scale
-    return cholesky(factor, term.size)
+        factor[r, r] = max(factor[r, r], 0.0) + 2 * term.prior_scale
+    return cholesky(factor, term.dim)
 
 # %% ../../nbs/model/full_covariance.ipynb #5f0e94bc
 @routine
 def full_evidence(term: Any, stats: np.ndarray, scratch: np.ndarray) -> float:
     """The log of equation (2)."""
-    p, n = term.size, stats[term.present]
-    nu = 2 * term.shape + p - 1
-    each = nu * math.log(2 * term.scale) - n * math.log(math.pi) - math.log(1 + n / term.kappa)
+    p, n = term.dim, stats[term.present]
+    nu = 2 * term.prior_shape + p - 1
+    each = (
+        nu * math.log(2 * term.prior_scale) - n * math.log(math.pi) - math.log(1 + n / term.kappa)
+    )
     value = (p * each - (nu + n) * _factor_scatter(term, stats, scratch)) / 2
     for c in range(p):
-        value += lgamma(term.shape + (c + n) / 2) - lgamma(term.shape + c / 2)
+        value += lgamma(term.prior_shape + (c + n) / 2) - lgamma(term.prior_shape + c / 2)
     return value
 
 # %% ../../nbs/model/full_covariance.ipynb #3bcd0ed1
@@ -101,8 +107,8 @@ def full_atom(
     term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng: Generator, scratch: np.ndarray
 ) -> None:
     """Add this term's part to `atom`, which starts at zero."""
-    p, n = term.size, stats[term.present]
-    nu, kappa, w = 2 * term.shape + p - 1 + n, term.kappa + n, scratch[-1, :p]
+    p, n = term.dim, stats[term.present]
+    nu, kappa, w = 2 * term.prior_shape + p - 1 + n, term.kappa + n, scratch[-1, :p]
     constant = -_factor_scatter(term, stats, scratch) - p * LOG_2PI
     for c in range(p):
         if how == DRAW:

@@ -18,12 +18,14 @@ from .._base.numerics import LOG_2PI, digamma, draw_log_gamma, lgamma
 from .terms import DRAW, EXPECTED, Family, count_feature
 
 # %% ../../nbs/model/gaussian.ipynb #11958134
-def write_gaussian(term: Any, values: np.ndarray, blur: np.ndarray, features: np.ndarray) -> None:
+def write_gaussian(
+    term: Any, values: np.ndarray, rounding: np.ndarray, features: np.ndarray
+) -> None:
     """Write the features of Gaussian columns."""
-    start, size, variances = term["start"], term["size"], term["variances"]
+    start, size, variances = term["start"], term["dim"], term["variances"]
     present = ~np.isnan(values)
     x = features[start : start + size] = np.where(present, values, 0)
-    squares = (x * x + blur).reshape(variances, term["pooled"], x.shape[1])
+    squares = (x * x + rounding).reshape(variances, term["pooled"], x.shape[1])
     features[start + size : start + size + variances] = squares.sum(axis=1)
     if term["present"]:
         features[term["present"] : term["present"] + size] = present
@@ -31,24 +33,32 @@ def write_gaussian(term: Any, values: np.ndarray, blur: np.ndarray, features: np
 
 def gaussian_means(term: Any, atoms: np.ndarray) -> np.ndarray:
     """The mean of each column under each atom."""
-    start, size = term["start"], term["size"]
+    start, size = term["start"], term["dim"]
     precision = -2 * atoms[:, start + size : start + size + term["variances"]]
     return atoms[:, start : start + size] / precision
 
 
-DIAG = Family(0, lambda size: (2 * size, size, size), write_gaussian, gaussian_means)
-SPHERICAL = DIAG._replace(layout=lambda size: (size + 1, size, 1))
+def _diagonal_layout(size: int) -> tuple[int, int, int]:
+    return 2 * size, size, size
+
+
+def _spherical_layout(size: int) -> tuple[int, int, int]:
+    return size + 1, size, 1
+
+
+DIAG = Family(0, _diagonal_layout, write_gaussian, gaussian_means)
+SPHERICAL = DIAG._replace(layout=_spherical_layout)
 
 # %% ../../nbs/model/gaussian.ipynb #37c5f087
 @inline
 def _posterior(term: Any, stats: np.ndarray, v: int) -> tuple[float, float]:
     """Equation (2): the shape and rate of precision number `v`."""
-    cells, scatter = 0.0, stats[term.start + term.size + v]
+    cells, scatter = 0.0, stats[term.start + term.dim + v]
     for c in range(v * term.pooled, (v + 1) * term.pooled):
         n = stats[count_feature(term, c)]
         cells += n
         scatter -= stats[term.start + c] ** 2 / (term.kappa + n)
-    return term.shape + cells / 2, term.scale + max(scatter, 0.0) / 2
+    return term.prior_shape + cells / 2, term.prior_scale + max(scatter, 0.0) / 2
 
 # %% ../../nbs/model/gaussian.ipynb #43e761f6
 @inline
@@ -82,7 +92,7 @@ def gaussian_atom(term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng:
             weight = term.kappa + stats[count_feature(term, v)]
             tau = shape * weight / (weight + 1) / rate
             log_tau = math.log(tau)
-        atom[term.start + term.size + v] = -tau / 2
+        atom[term.start + term.dim + v] = -tau / 2
         for c in range(v * term.pooled, (v + 1) * term.pooled):
             square = write_column(term, stats, atom, c, math.sqrt(tau), how, rng)
             atom[count_feature(term, c)] += (log_tau - square - LOG_2PI) / 2
@@ -92,9 +102,9 @@ def gaussian_atom(term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng:
 def log_shrinkage(term: Any, stats: np.ndarray) -> float:
     """The log of the last product in (3)."""
     if not term.present:
-        return -term.size * math.log(1 + stats[0] / term.kappa) / 2
+        return -term.dim * math.log(1 + stats[0] / term.kappa) / 2
     total = 0.0
-    for c in range(term.size):
+    for c in range(term.dim):
         total -= math.log(1 + stats[term.present + c] / term.kappa) / 2
     return total
 
@@ -109,7 +119,7 @@ def gaussian_evidence(term: Any, stats: np.ndarray) -> float:
         shape, rate = _posterior(term, stats, v)
         if shape != last_shape:
             last_shape = shape
-            constant = term.log_norm + lgamma(shape) - (shape - term.shape) * LOG_2PI
+            constant = term.log_norm + lgamma(shape) - (shape - term.prior_shape) * LOG_2PI
         total += constant - shape * math.log(rate)
     return total
 
@@ -120,18 +130,18 @@ KNOWN = SPHERICAL._replace(code=1)
 @routine
 def known_atom(term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng: Generator) -> None:
     """Write this term's part of `atom`."""
-    atom[term.start + term.size] = -0.5 / term.scale
-    for c in range(term.size):
-        square = write_column(term, stats, atom, c, 1 / math.sqrt(term.scale), how, rng)
-        atom[count_feature(term, c)] -= (math.log(term.scale) + square + LOG_2PI) / 2
+    atom[term.start + term.dim] = -0.5 / term.prior_scale
+    for c in range(term.dim):
+        square = write_column(term, stats, atom, c, 1 / math.sqrt(term.prior_scale), how, rng)
+        atom[count_feature(term, c)] -= (math.log(term.prior_scale) + square + LOG_2PI) / 2
 
 
 @routine
 def known_evidence(term: Any, stats: np.ndarray) -> float:
     """The log of equation (4)."""
-    total = -stats[term.start + term.size] / term.scale
-    for c in range(term.size):
+    total = -stats[term.start + term.dim] / term.prior_scale
+    for c in range(term.dim):
         n = stats[count_feature(term, c)]
-        total += stats[term.start + c] ** 2 / ((term.kappa + n) * term.scale)
-        total -= n * (LOG_2PI + math.log(term.scale))
+        total += stats[term.start + c] ** 2 / ((term.kappa + n) * term.prior_scale)
+        total -= n * (LOG_2PI + math.log(term.prior_scale))
     return total / 2 + log_shrinkage(term, stats)

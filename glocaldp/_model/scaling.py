@@ -14,7 +14,7 @@ from .prior import Prior
 
 # %% ../../nbs/model/scaling.ipynb #5008cb6d
 def centre_and_spread(values: np.ndarray) -> tuple[float, float]:
-    """Mean and standard deviation of the values that are not wild."""
+    """Mean and standard deviation of the values that are not outliers."""
     low = np.quantile(values, 0.05, method="higher")
     high = np.quantile(values, 0.95, method="lower")
     if high > low:
@@ -29,15 +29,15 @@ class Scale(NamedTuple):
     centre: float  # where the prior mean lies, in the column's units
     spread: float
     tied: np.ndarray  # the values that occur more than once, rising
-    blur: np.ndarray  # the variance that each of them stands for, in standard units
+    rounding: np.ndarray  # the variance that each of them stands for, in standard units
 
     def apply(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Standardised values and their blur."""
-        blur = np.zeros(len(values))
+        """Standardised values and their rounding variances."""
+        rounding = np.zeros(len(values))
         if len(self.tied):
             at = np.searchsorted(self.tied, values).clip(max=len(self.tied) - 1)
-            blur = np.where(self.tied[at] == values, self.blur[at], 0.0)
-        return (values - self.centre) / self.spread, blur
+            rounding = np.where(self.tied[at] == values, self.rounding[at], 0.0)
+        return (values - self.centre) / self.spread, rounding
 
 # %% ../../nbs/model/scaling.ipynb #fe714073
 def fit_scale(values: np.ndarray, prior: Prior) -> Scale | None:

@@ -16,20 +16,19 @@ from .._base.compiling import inline
 from .prior import Prior
 
 # %% ../../nbs/model/terms.ipynb #dd9e1e4b
-TERM = np.dtype(
-    [
-        ("family", "i8"),
-        ("start", "i8"),  # its first feature
-        ("size", "i8"),  # columns, or levels of a category
-        ("variances", "i8"),  # how many it has
-        ("pooled", "i8"),  # columns that share each variance
-        ("present", "i8"),  # its first "present" feature, or 0 if it has no gaps
-        ("kappa", "f8"),
-        ("shape", "f8"),  # for a category, the prior count of a level
-        ("scale", "f8"),  # for a known variance, that variance
-        ("log_norm", "f8"),  # log of scale ** shape / Gamma(shape)
-    ]
-)
+_FIELDS = [
+    ("family", "i8"),
+    ("start", "i8"),  # its first feature
+    ("dim", "i8"),  # columns, or levels of a category
+    ("variances", "i8"),  # how many it has
+    ("pooled", "i8"),  # columns that share each variance
+    ("present", "i8"),  # its first "present" feature, or 0 if it has no gaps
+    ("kappa", "f8"),
+    ("prior_shape", "f8"),  # for a category, the prior count of a level
+    ("prior_scale", "f8"),  # for a known variance, that variance
+    ("log_norm", "f8"),  # log of scale ** shape / Gamma(shape)
+]
+TERM = np.dtype((np.record, _FIELDS))  # a record's fields are attributes in plain Python too
 
 
 @inline
@@ -43,12 +42,12 @@ DRAW, TYPICAL, EXPECTED, KEEP = _HOW
 
 # %% ../../nbs/model/terms.ipynb #89402d79
 class Family(NamedTuple):
-    """The uncompiled half of a family."""
+    """The uncompiled half of a family. Its functions have names, so that it can be pickled."""
 
     code: int
     # size -> the numbers of features, of "present" features and of variances
     layout: Callable[[int], tuple[int, int, int]]
-    # (term, values, blur, features): fill (features, rows) from (size, rows)
+    # (term, values, rounding variances, features): fill (features, rows) from (size, rows)
     write: Callable[..., None]
     # (term, atoms) -> (atoms, size)
     means: Callable[[Any, np.ndarray], np.ndarray]

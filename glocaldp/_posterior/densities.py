@@ -18,7 +18,7 @@ from .._data.grouped_data import GroupedData
 from .._mcmc.array_calls import observed
 from .._model.packing import Packed
 from .._model.terms import KEEP
-from .parameters import Parameters, affordable, parameters
+from .parameters import Parameters, draws_within_budget, parameters
 from .sample import Posterior
 
 # %% ../../nbs/posterior/densities.ipynb #f306db03
@@ -28,15 +28,15 @@ def log_terms(packed: Packed, drawn: Parameters) -> Iterator[tuple[int, np.ndarr
         if j < len(drawn.k):
             k = drawn.k[j]
             log_weights = drawn.log_pi[j]
-            offers = drawn.psi[j].copy()
+            candidates = drawn.psi[j].copy()
         else:
             k, log_weights = np.arange(packed.L), drawn.log_beta
-            offers = np.zeros((packed.L, len(packed.features)))
-        offers[:, : packed.widths[0]] += drawn.phi[k]
-        logs = packed.features[:, packed.starts[j] : packed.starts[j + 1]].T @ offers.T
-        if len(which := np.flatnonzero(packed.hole_rows[:, 1] == j)):
-            by_offer = [observed(packed, which, offer, KEEP)[0] for offer in offers]
-            logs[packed.hole_rows[which, 0] - packed.starts[j]] = np.transpose(by_offer)
+            candidates = np.zeros((packed.L, len(packed.features)))
+        candidates[:, : packed.widths[0]] += drawn.phi[k]
+        logs = packed.features[:, packed.starts[j] : packed.starts[j + 1]].T @ candidates.T
+        if len(which := np.flatnonzero(packed.incomplete_rows[:, 1] == j)):
+            by_candidate = [observed(packed, which, candidate, KEEP)[0] for candidate in candidates]
+            logs[packed.incomplete_rows[which, 0] - packed.starts[j]] = np.transpose(by_candidate)
         yield j, k, np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf) + log_weights
 
 # %% ../../nbs/posterior/densities.ipynb #18dbe3af
@@ -45,7 +45,7 @@ def _log_densities(
 ) -> Iterator[np.ndarray]:
     """For each of the draws `which`, the log of (1) for all `rows`, in the user's order."""
     layout = posterior.open_layout
-    packed = layout.pack(rows, *posterior.settings.slots, blurred=rows is posterior.data)
+    packed = layout.pack(rows, *posterior.settings.slots, rounded=rows is posterior.data)
     stretch = layout.log_jacobian(rows)
     for drawn in parameters(posterior, which):
         values = stretch.copy()
@@ -56,7 +56,7 @@ def _log_densities(
 
 def log_density(posterior: Posterior, rows: GroupedData) -> pd.Series:
     """The log predictive density of each row."""
-    which = affordable(posterior, len(rows))
+    which = draws_within_budget(posterior, len(rows))
     total = reduce(np.logaddexp, _log_densities(posterior, rows, which))
     return pd.Series(total - np.log(len(which)), rows.index, name="log_density")
 

@@ -15,7 +15,7 @@ from .._model.packing import packed_position
 from .cluster_names import cluster_order
 from .densities import log_terms
 from .estimate import Estimate
-from .parameters import affordable, parameters
+from .parameters import draws_within_budget, parameters
 from .sample import Posterior
 from .uncertainty import match
 
@@ -37,7 +37,7 @@ def new_probabilities(
     posterior: Posterior, estimate: Estimate, new: GroupedData
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
     """Equation (1): global for all rows, and local for each group with local variables."""
-    (L, T), which = posterior.settings.slots, affordable(posterior, len(new))
+    (L, T), which = posterior.settings.slots, draws_within_budget(posterior, len(new))
     packed = posterior.open_layout.pack(new, L, T)
     rows = [block.rows for block in new._blocks[1:]]
     global_logs = [np.full((len(own), len(estimate.global_names)), -np.inf) for own in rows]
@@ -68,7 +68,7 @@ def predict(posterior: Posterior, estimate: Estimate, new: GroupedData) -> pd.Da
     for j, probabilities in local_p.items():
         rows = new._blocks[1 + j].rows
         names = np.array(estimate.names[j], dtype=object)
-        inside = codes[rows, None] == estimate.homes[j]
+        inside = codes[rows, None] == estimate.global_of[j]
         best = np.where(inside, probabilities[:, : len(names)], -1).argmax(axis=1)
         local[rows] = np.where(inside.any(axis=1), names[best], local[rows])
     columns = {"group": new._row_groups(), "global_cluster": codes + 1, "local_cluster": local}

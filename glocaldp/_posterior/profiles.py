@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from .._data.blocks import Block
-from .._model.packing import Piece
-from .estimate import Estimate, holders
+from .._model.packing import ColumnSet
+from .estimate import Estimate, majority_clusters
 from .least_squares import cross_table
-from .parameters import affordable, parameters
+from .parameters import draws_within_budget, parameters
 from .sample import Posterior
 
 # %% ../../nbs/posterior/profiles.ipynb #676477ec
@@ -60,13 +60,13 @@ def summary(posterior: Posterior, estimate: Estimate, level: str) -> pd.DataFram
 
 # %% ../../nbs/posterior/profiles.ipynb #afb63079
 def _in_user_units(
-    block: Block, piece: Piece, atoms: np.ndarray
+    block: Block, column_set: ColumnSet, atoms: np.ndarray
 ) -> Iterator[tuple[Any, Any, np.ndarray]]:
     """For each variable or level: its name, the level if any, and its mean under each atom."""
-    variables = [block.variables[c] for c in piece.columns]
+    variables = [block.variables[c] for c in column_set.columns]
     with np.errstate(all="ignore"):  # a cluster with no observed cell has only the prior's mean
-        means = piece.family.means(piece.term, atoms).T
-        for c, scale in enumerate(piece.scales):
+        means = column_set.family.means(column_set.term, atoms).T
+        for c, scale in enumerate(column_set.scales):
             x = scale.centre + scale.spread * means[c]
             means[c] = np.exp(x) if variables[c].log else x
     if levels := variables[0].levels:
@@ -78,16 +78,16 @@ def _cluster_atoms(
     posterior: Posterior, estimate: Estimate, blocks: list[int]
 ) -> dict[int, np.ndarray]:
     """For each of `blocks`, the atoms that stand for its clusters: (clusters, draws, features)."""
-    which = affordable(posterior)
+    which = draws_within_budget(posterior)
     atoms: dict[int, list[np.ndarray]] = {b: [] for b in blocks}
     for m, drawn in zip(which, parameters(posterior, which), strict=True):
         for b in blocks:
             if b == 0:
-                slots = holders(estimate.global_codes, posterior.global_draw(m))
+                slots = majority_clusters(estimate.global_codes, posterior.global_draw(m))
                 atoms[b].append(drawn.phi[slots])
             else:
                 span = posterior.spans[b - 1]
-                slots = holders(estimate.local_codes[span], posterior.draws.t[m, span])
+                slots = majority_clusters(estimate.local_codes[span], posterior.draws.t[m, span])
                 atoms[b].append(drawn.psi[b - 1, slots])
     return {b: np.stack(draws, axis=1) for b, draws in atoms.items()}
 
@@ -102,8 +102,8 @@ def profiles(
     for b, clusters in _cluster_atoms(posterior, estimate, blocks).items():
         for code, atoms in enumerate(clusters):
             cluster = (data._groups[b - 1], estimate.names[b - 1][code]) if b else (code + 1,)
-            for piece in layout.pieces[b]:
-                for name, category, means in _in_user_units(data._blocks[b], piece, atoms):
+            for column_set in layout.column_sets[b]:
+                for name, category, means in _in_user_units(data._blocks[b], column_set, atoms):
                     interval = np.nanquantile(means, quantiles, method="nearest")
                     lines.append((*cluster, name, category, *interval))
     keys = ["global_cluster"] if level == "global" else ["group", "local_cluster"]

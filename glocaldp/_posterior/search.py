@@ -25,15 +25,15 @@ class _Tables(NamedTuple):
 @splice
 def _best_cluster(ours: _Tables, old: int, parent: int, most: int) -> int:
     """The cluster with the least rise among those that the limits allow; `old` wins a tie."""
-    rises, meetings, sizes = ours.scratch[0], ours.scratch[1], ours.sizes
+    rises, together, sizes = ours.scratch[0], ours.scratch[1], ours.sizes
     in_use, closest, best = 0, -1.0, old
     for a in range(len(sizes)):
         in_use += sizes[a] > 0
-        meetings[a] = meetings[a] / sizes[a] if sizes[a] and ours.parents[a] == parent else -1.0
-        closest = max(closest, meetings[a])
+        together[a] = together[a] / sizes[a] if sizes[a] and ours.parents[a] == parent else -1.0
+        closest = max(closest, together[a])
     may_open = old < 0 and (in_use < most or closest < 0)
     for a in range(len(sizes)):
-        allowed = meetings[a] >= max(closest / 2, 0.0) if sizes[a] else may_open
+        allowed = together[a] >= max(closest / 2, 0.0) if sizes[a] else may_open
         if allowed and (best < 0 or rises[a] < rises[best] - 1e-10 * abs(rises[best])):
             best = a
     return best
@@ -51,7 +51,7 @@ def _place_rows(
 ) -> int:
     """Move each of `rows` to its best cluster by (1), and return how many moved."""
     cells, sizes, moved = ours.cells, ours.sizes, 0
-    rises, meetings = ours.scratch[0], ours.scratch[1]
+    rises, together = ours.scratch[0], ours.scratch[1]
     for i in rows:
         old = ours.labels[i]
         if old >= 0:
@@ -59,12 +59,12 @@ def _place_rows(
             for m in range(len(weights)):
                 cells[m, theirs[i, m], old] -= 1
         for a in range(len(sizes)):
-            rises[a], meetings[a] = step[sizes[a]], 0.0
+            rises[a], together[a] = step[sizes[a]], 0.0
         for m in range(len(weights)):
             line, weight = cells[m, theirs[i, m]], 2 * weights[m]
             for a in range(len(sizes)):
                 rises[a] -= weight * step[np.uint32(line[a])]
-                meetings[a] += weight * line[a]
+                together[a] += weight * line[a]
         best = _best_cluster(ours, old, parents[i], most)
         ours.labels[i], ours.parents[best] = best, parents[i]
         sizes[best] += 1
@@ -111,10 +111,10 @@ def _tables_of(labels: np.ndarray, parents: np.ndarray, sample: Sample, room: in
     placed = np.flatnonzero(labels >= 0)
     own, shape = labels[placed], (sample.clusters.max(), room)
     cells = np.array([cross_table(z[placed], own, shape) for z in sample.labels], np.int32)
-    homes = np.zeros(room, int)
-    homes[own] = parents[placed]
+    parent_of = np.zeros(room, int)
+    parent_of[own] = parents[placed]
     sizes = np.bincount(own, minlength=room)
-    return _Tables(labels.astype(int), cells, sizes, homes, np.zeros((2, room)))
+    return _Tables(labels.astype(int), cells, sizes, parent_of, np.zeros((2, room)))
 
 # %% ../../nbs/posterior/search.ipynb #ef74ff5a
 def search(

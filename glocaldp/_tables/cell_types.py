@@ -91,14 +91,14 @@ class _Column(NamedTuple):
     stored: Collection[int] = ()  # the places in `values` of `Stored` cells
 
 
-def _spread(items: np.ndarray) -> np.ndarray:
+def _evenly_spaced(items: np.ndarray) -> np.ndarray:
     """At most a thousand of `items`, evenly spaced."""
     return items[:: len(items) // 1000 + 1]
 
 
 def _tidy(cells: np.ndarray, missing: Collection[str], as_typed: bool, workbook: bool) -> _Column:
     """Trim a column's cells and blank its missing markers."""
-    sample = _spread(cells)
+    sample = _evenly_spaced(cells)
     one_by_one = workbook or len(set(sample)) > 0.9 * len(sample)
     codes, distinct = (np.arange(len(cells)), cells) if one_by_one else pd.factorize(cells)
     gaps = frozenset(missing) if as_typed else MISSING.union(missing)
@@ -106,13 +106,13 @@ def _tidy(cells: np.ndarray, missing: Collection[str], as_typed: bool, workbook:
     if as_typed:
         return _Column(values, codes, False)
     filled = codes[np.array(values, dtype=bool)[codes]] if "" in values else codes
-    seen = [values[code] for code in _spread(filled)]
+    seen = [values[code] for code in _evenly_spaced(filled)]
     votes = [is_number(cell) for cell in seen if cell.lower() not in _MISSING_NUMBER]
     stored = {i for i, cell in enumerate(cells) if isinstance(cell, Stored)} if workbook else ()
     return _Column(values, codes, not seen or 0 < len(votes) <= 2 * sum(votes), stored)
 
 # %% ../../nbs/tables/cell_types.ipynb #e5cf2fe6
-def _witnesses(columns: dict[str, _Column], lines: np.ndarray) -> Iterator[tuple[str, str]]:
+def _decimal_evidence(columns: dict[str, _Column], lines: np.ndarray) -> Iterator[tuple[str, str]]:
     """Each column's first cell that needs ".", needs ",", or reads both ways (".?" and ",?")."""
     for name, column in columns.items():
         found = set()
@@ -132,7 +132,7 @@ def _witnesses(columns: dict[str, _Column], lines: np.ndarray) -> Iterator[tuple
 # %% ../../nbs/tables/cell_types.ipynb #ee242b63
 def _decimal_mark(columns: dict[str, _Column], lines: np.ndarray, separator: str | None) -> str:
     """The table's decimal mark, or an error that shows the cell in doubt."""
-    seen = dict(reversed(list(_witnesses(columns, lines))))
+    seen = dict(reversed(list(_decimal_evidence(columns, lines))))
     if "." in seen and ("," not in seen or separator == ","):
         return "."
     if "." in seen:

@@ -21,7 +21,7 @@ from .._base.atomic_write import replacing
 from .._base.checks import warn
 from .._base.spelling import match_name
 from .cell_types import Markers, guard, typed_frame
-from .file_formats import Found, find_table
+from .file_formats import LocatedTable, find_table
 from .row_parsing import cautions, column_names, read_body
 
 # %% ../../nbs/tables/read_write.ipynb #70fae1a9
@@ -48,7 +48,7 @@ def _strings(values: Any) -> list[str]:
 
 
 @contextmanager
-def _blaming(file: Path) -> Iterator[None]:
+def _naming_file(file: Path) -> Iterator[None]:
     """Start any complaint with the file's name."""
     try:
         yield
@@ -56,7 +56,7 @@ def _blaming(file: Path) -> Iterator[None]:
         raise ValueError(f"{file.name}: {error}") from error.__cause__
 
 
-def _line_naming(wanted: object, found: Found) -> int | None:
+def _line_naming(wanted: object, found: LocatedTable) -> int | None:
     """A line near the header that has the name `wanted`, as the second row of a header would."""
     for line, cells in [*found.titles, *found.sample[:5]]:
         with suppress(ValueError):
@@ -70,7 +70,7 @@ class OpenTable(NamedTuple):
 
     file: Path
     names: list[str]
-    found: Found
+    found: LocatedTable
     decimal: str | None
 
     def column(self, wanted: object) -> str:
@@ -84,7 +84,7 @@ class OpenTable(NamedTuple):
 
     def read(self, missing: Markers, text: Collection[str]) -> pd.DataFrame:
         """The table. Columns are given by their exact names."""
-        with _blaming(self.file):
+        with _naming_file(self.file):
             cells, lines = read_body(self.found, self.decimal, text)
             frame = typed_frame(cells, lines, self.found.separator, self.decimal, missing, text)
         for caution in cautions(self.found, cells, lines):
@@ -104,7 +104,7 @@ def open_table(
     separator = "\t" if separator in ("tab", r"\t") else separator
     _check_options(encoding, separator, decimal, header)
     file = Path(path).expanduser()
-    with _blaming(file):
+    with _naming_file(file):
         found = find_table(file.read_bytes(), encoding, separator, sheet, header)
     return OpenTable(file, column_names(found), found, decimal)
 

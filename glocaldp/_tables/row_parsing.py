@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 
 from .cell_types import MISSING, PLAIN, is_number
-from .file_formats import Found, Row, filled_cells
+from .file_formats import LocatedTable, Row, filled_cells
 
 # %% ../../nbs/tables/row_parsing.ipynb #d6cdcd19
 _Body = tuple[list[np.ndarray], np.ndarray]  # the columns, and each row's line in the file
 
 # %% ../../nbs/tables/row_parsing.ipynb #7179c817
-def _careful_body(rows: Iterable[Row], header: Row) -> _Body:
+def _body_by_rows(rows: Iterable[Row], header: Row) -> _Body:
     """Collect the rows below the header, checking the length of each."""
     width = len(header.cells)
     named = filled_cells(header)[-1] + 1
@@ -164,8 +164,8 @@ def _parse_safely(
     return list(columns.values())
 
 # %% ../../nbs/tables/row_parsing.ipynb #4e7cfa51
-def _quick_body(found: Found, decimal: str | None, text: set[int]) -> _Body | None:
-    """Like `_careful_body`, with plain numbers already parsed; None if the table is irregular."""
+def _body_by_pandas(found: LocatedTable, decimal: str | None, text: set[int]) -> _Body | None:
+    """Like `_body_by_rows`, with plain numbers already parsed; None if the table is irregular."""
     separator, width, first_line = found.separator, len(found.names), found.sample[0].line
     even = all(len(row.cells) == width for row in found.sample)
     if separator is None or separator == " " or width < 2 or not even:
@@ -191,19 +191,19 @@ def _name_of(i: int, names: list[str]) -> str:
     return name
 
 
-def column_names(found: Found) -> list[str]:
+def column_names(found: LocatedTable) -> list[str]:
     """The names by which columns can be asked for, before the body is read."""
     filled = {i for row in [found.header, *found.sample] for i in filled_cells(row)}
     return [_name_of(i, found.names) for i in range(len(found.names)) if i in filled]
 
 
 def read_body(
-    found: Found, decimal: str | None, text: Collection[str]
+    found: LocatedTable, decimal: str | None, text: Collection[str]
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The columns by name, and each row's line. Those in `text` are not parsed as numbers."""
     unparsed = {i for i, name in enumerate(found.names) if name in text or not name}
-    body = _quick_body(found, decimal, unparsed)
-    columns, lines = body or _careful_body(found.rows, found.header)
+    body = _body_by_pandas(found, decimal, unparsed)
+    columns, lines = body or _body_by_rows(found.rows, found.header)
     named: dict[str, np.ndarray] = {}
     for i, (name, column) in enumerate(zip(found.names, columns, strict=True)):
         if not name and not any(cell.strip() for cell in column):
@@ -229,7 +229,7 @@ def _unit(first: Row, second: Row) -> str | None:
     return next((a for a, b in pairs if a.lower() not in MISSING and is_number(b)), None)
 
 # %% ../../nbs/tables/row_parsing.ipynb #ba1d95ba
-def cautions(found: Found, cells: dict[str, np.ndarray], lines: np.ndarray) -> Iterator[str]:
+def cautions(found: LocatedTable, cells: dict[str, np.ndarray], lines: np.ndarray) -> Iterator[str]:
     """What was left out above the table, and rows of units or totals that perhaps should be."""
     if titles := found.titles:
         opening = titles[0].cells[filled_cells(titles[0])[0]][:40]

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['PATIENCE', 'TOLERANCE', 'group_scores', 'local_proposal', 'global_options', 'merge_global', 'delete_global',
-           'initial_labels', 'log_arrangements', 'Summit', 'climb']
+           'initial_labels', 'log_arrangements', 'LocalOptimum', 'maximise_elbo']
 
 # %% ../../nbs/variational/optimisation.ipynb #6a43d755
 from collections.abc import Callable
@@ -16,12 +16,12 @@ from numpy.random import Generator
 from scipy.special import entr, gammaln
 
 from .._mcmc.array_calls import evidences
-from .._mcmc.chains import seeded_patches
+from .._mcmc.chains import kmeans_plus_plus
 from .._model.packing import Packed
 from .._model.prior import Prior
 from glocaldp._variational.elbo import (
-    Common,
-    SoftLabels,
+    CommonFactors,
+    LabelFactors,
     link_scores,
     local_evidence,
     relink,
@@ -31,20 +31,20 @@ from glocaldp._variational.elbo import (
 from .responsibilities import Stream
 
 # %% ../../nbs/variational/optimisation.ipynb #5fd45fd6
-def _slot_scores(packed: Packed, common: Common, q: SoftLabels) -> np.ndarray:
+def _slot_scores(packed: Packed, common: CommonFactors, q: LabelFactors) -> np.ndarray:
     """What each slot's local evidence and best link add to the bound."""
     scores = local_evidence(packed, q)
     scores[q.open] += link_scores(common, q.stats[q.open])[1]
     return scores
 
 
-def group_scores(packed: Packed, common: Common, q: SoftLabels) -> np.ndarray:
+def group_scores(packed: Packed, common: CommonFactors, q: LabelFactors) -> np.ndarray:
     """Each group's part of the bound, with its links at their best."""
     weights = common.alpha.log_counts(q.stats[..., 0]) @ np.exp(common.alpha.log_weights)
     return q.entropy + _slot_scores(packed, common, q).sum(axis=1) + weights
 
 
-def _merge_gains(packed: Packed, common: Common, q: SoftLabels) -> np.ndarray:
+def _merge_gains(packed: Packed, common: CommonFactors, q: LabelFactors) -> np.ndarray:
     """How the evidence and link score change if two slots merge, as (groups, T, T)."""
     j, a, b = np.nonzero(np.triu(q.open[:, :, None] & q.open[:, None, :], 1))
     apart = _slot_scores(packed, common, q)
@@ -56,12 +56,12 @@ def _merge_gains(packed: Packed, common: Common, q: SoftLabels) -> np.ndarray:
 
 # %% ../../nbs/variational/optimisation.ipynb #611d3083
 def _close(
-    q: SoftLabels, j: np.ndarray, slot: np.ndarray, heir: np.ndarray | None = None
-) -> SoftLabels:
+    q: LabelFactors, j: np.ndarray, slot: np.ndarray, receiver: np.ndarray | None = None
+) -> LabelFactors:
     """Close one slot in each of the groups `j`."""
     still_open, stats = q.open.copy(), q.stats.copy()
-    if heir is not None:
-        stats[j, heir] += stats[j, slot]
+    if receiver is not None:
+        stats[j, receiver] += stats[j, slot]
     still_open[j, slot], stats[j, slot] = False, 0
     return q._replace(open=still_open, stats=stats)
 
@@ -70,8 +70,8 @@ PATIENCE = 3  # failed merges, and failed deletions, before a level is left alon
 
 
 def local_proposal(
-    packed: Packed, common: Common, q: SoftLabels, failures: np.ndarray
-) -> tuple[SoftLabels, np.ndarray]:
+    packed: Packed, common: CommonFactors, q: LabelFactors, failures: np.ndarray
+) -> tuple[LabelFactors, np.ndarray]:
     """Each group's next proposal after so many `failures`, and the groups that have one."""
     sizes, rank = q.stats[..., 0], failures // 2
     groups = np.flatnonzero((rank < PATIENCE) & (rank < q.open.sum(axis=1) - 1))
@@ -80,15 +80,15 @@ def local_proposal(
     a, b = sizes[:, :, None], sizes[:, None, :]
     gains = _merge_gains(packed, common, q) + (entr(a) + entr(b) - entr(a + b)) / 2
     best = np.argsort(-gains[j].reshape(len(j), packed.T**2), axis=1, kind="stable")
-    heir, slot = np.divmod(best[np.arange(len(j)), rank[j]], packed.T)
-    trial = _close(q, j, slot, heir)
+    receiver, slot = np.divmod(best[np.arange(len(j)), rank[j]], packed.T)
+    trial = _close(q, j, slot, receiver)
 
     j = groups[failures[groups] % 2 == 1]
     smallest = np.argsort(np.where(q.open, sizes, np.inf), axis=1, kind="stable")
     return _close(trial, j, smallest[j, rank[j]]), groups
 
 # %% ../../nbs/variational/optimisation.ipynb #f48191d7
-def global_options(packed: Packed, common: Common) -> list[tuple[int, ...]]:
+def global_options(packed: Packed, common: CommonFactors) -> list[tuple[int, ...]]:
     """The most promising pairs of global slots to merge, then the smallest slots to delete."""
     used = common.pooled[:, 0] > 0.01
     a, b = np.nonzero(np.triu(np.outer(used, used), 1))
@@ -102,15 +102,15 @@ def global_options(packed: Packed, common: Common) -> list[tuple[int, ...]]:
 
 # %% ../../nbs/variational/optimisation.ipynb #f07c31cb
 def merge_global(
-    packed: Packed, prior: Prior, q: SoftLabels, heir: int, slot: int
-) -> tuple[SoftLabels, Common]:
-    """Give the links of global `slot` to `heir`."""
+    packed: Packed, prior: Prior, q: LabelFactors, receiver: int, slot: int
+) -> tuple[LabelFactors, CommonFactors]:
+    """Give the links of global `slot` to `receiver`."""
     rho = q.rho.copy()
-    rho[..., heir] += rho[..., slot]
+    rho[..., receiver] += rho[..., slot]
     rho[..., slot] = 0
     q = q._replace(rho=rho)
     common = update_common(packed, prior, q)
-    inside = rho[..., heir] > 0.5
+    inside = rho[..., receiver] > 0.5
     both_inside = inside[:, :, None] & inside[:, None, :]
     while True:
         gains = np.where(both_inside, _merge_gains(packed, common, q), -np.inf)
@@ -121,14 +121,14 @@ def merge_global(
         q = _close(q, j, closed, kept)
 
 
-def delete_global(common: Common, slot: int) -> Common:
+def delete_global(common: CommonFactors, slot: int) -> CommonFactors:
     """Give global `slot` no weight, so that the next update moves its links elsewhere."""
     log_beta = common.log_beta.copy()
     log_beta[slot] = -np.inf
     return common._replace(log_beta=log_beta)
 
 # %% ../../nbs/variational/optimisation.ipynb #6237077e
-def initial_labels(packed: Packed, rng: Generator) -> SoftLabels:
+def initial_labels(packed: Packed, rng: Generator) -> LabelFactors:
     """Too many small clusters, from a sample of the rows."""
     groups, T = len(packed.starts) - 1, packed.T
     each = max(50 * T, 5000 // groups)
@@ -137,20 +137,22 @@ def initial_labels(packed: Packed, rng: Generator) -> SoftLabels:
         for j, n in enumerate(np.diff(packed.starts))
     ]
     patches = [
-        j * T + seeded_patches(packed, [0, 1 + j], own, T, rng) for j, own in enumerate(samples)
+        j * T + kmeans_plus_plus(packed, [0, 1 + j], own, T, rng) for j, own in enumerate(samples)
     ]
     slots = np.concatenate(patches)
     rows = np.concatenate(samples)
     stats = np.zeros((groups * T, len(packed.features)))
     votes = np.zeros((groups * T, packed.L))
     np.add.at(stats, slots, packed.features[:, rows].T)
-    np.add.at(votes, (slots, seeded_patches(packed, [0], rows, packed.L, rng)), 1)
+    np.add.at(votes, (slots, kmeans_plus_plus(packed, [0], rows, packed.L, rng)), 1)
     rho = np.eye(packed.L)[votes.argmax(axis=1)] * (stats[:, :1] > 0)
     by_group = stats.reshape(groups, T, -1)
-    return SoftLabels(by_group[..., 0] > 0, by_group, np.zeros(groups), rho.reshape(groups, T, -1))
+    return LabelFactors(
+        by_group[..., 0] > 0, by_group, np.zeros(groups), rho.reshape(groups, T, -1)
+    )
 
 # %% ../../nbs/variational/optimisation.ipynb #2412fbfd
-def log_arrangements(q: SoftLabels) -> float:
+def log_arrangements(q: LabelFactors) -> float:
     """The log number of ways to place the clusters of `q` in their slots."""
     T, L = q.rho.shape[1:]
     local = gammaln(T + 1) - gammaln(T + 1 - q.open.sum(axis=1))
@@ -162,23 +164,23 @@ TOLERANCE = 1e-6  # of the bound, for each row
 
 
 @dataclass
-class _Climb:
+class _Ascent:
     packed: Packed
     prior: Prior
     stream: Stream
-    q: SoftLabels
-    common: Common
+    q: LabelFactors
+    common: CommonFactors
     bounds: list[float] = field(default_factory=list)  # after every step that was kept
 
-    def update(self, q: SoftLabels, common: Common) -> tuple[SoftLabels, Common]:
+    def update(self, q: LabelFactors, common: CommonFactors) -> tuple[LabelFactors, CommonFactors]:
         q = update_groups(self.packed, self.stream, common, q, np.arange(len(q.open)))
         return q, update_common(self.packed, self.prior, q)
 
-    def keep(self, q: SoftLabels, common: Common) -> None:
+    def keep(self, q: LabelFactors, common: CommonFactors) -> None:
         self.q, self.common = q, common
         self.bounds.append(common.bound)
 
-    def settle(self, updates: int) -> bool:
+    def iterate(self, updates: int) -> bool:
         """Make up to so many plain `updates`; return whether the bound stopped rising."""
         least = TOLERANCE * self.packed.starts[-1]
         for _ in range(updates):
@@ -188,7 +190,7 @@ class _Climb:
         return False
 
 # %% ../../nbs/variational/optimisation.ipynb #04bce5e0
-def _prune_local(run: _Climb) -> int:
+def _prune_local(run: _Ascent) -> int:
     """Merge and delete local slots; return how many went."""
     packed, removed = run.packed, 0
     failures = np.zeros(len(run.q.open), dtype=int)
@@ -205,14 +207,14 @@ def _prune_local(run: _Climb) -> int:
         failures[better] = 0
         removed += len(better)
         if len(better):
-            mixed = SoftLabels(*(part.copy() for part in run.q))
+            mixed = LabelFactors(*(part.copy() for part in run.q))
             for part, new in zip(mixed, trial, strict=True):
                 part[better] = new[better]
             q = relink(run.common, mixed)
             run.keep(q, update_common(packed, run.prior, q))
 
 # %% ../../nbs/variational/optimisation.ipynb #9f530bc3
-def _overtakes(run: _Climb, q: SoftLabels, common: Common) -> bool:
+def _improves(run: _Ascent, q: LabelFactors, common: CommonFactors) -> bool:
     """Update a global proposal, and keep it if it overtakes the present fit."""
     before = -np.inf
     for left in range(7, -1, -1):
@@ -227,49 +229,49 @@ def _overtakes(run: _Climb, q: SoftLabels, common: Common) -> bool:
     return False
 
 
-def _prune_global(run: _Climb) -> int:
+def _prune_global(run: _Ascent) -> int:
     """Merge and delete global slots; return how many went."""
     removed, tried = 0, set[tuple[int, ...]]()
     while options := [s for s in global_options(run.packed, run.common) if s not in tried]:
         slots = options[0]
         tried.add(slots)
         if len(slots) == 2:
-            removed += _overtakes(run, *merge_global(run.packed, run.prior, run.q, *slots))
+            removed += _improves(run, *merge_global(run.packed, run.prior, run.q, *slots))
         else:
-            removed += _overtakes(run, run.q, delete_global(run.common, *slots))
+            removed += _improves(run, run.q, delete_global(run.common, *slots))
     return removed
 
 # %% ../../nbs/variational/optimisation.ipynb #4634c793
-class Summit(NamedTuple):
-    """Where one climb ended."""
+class LocalOptimum(NamedTuple):
+    """Where one restart ended."""
 
-    q: SoftLabels
+    q: LabelFactors
     bounds: list[float]
-    settled: bool  # whether the bound had stopped rising
+    converged: bool  # whether the bound had stopped rising
 
-    def merit(self) -> float:
-        """What climbs are compared by."""
+    def score(self) -> float:
+        """What restarts are compared by."""
         return self.bounds[-1] + log_arrangements(self.q)
 
 
-def climb(
+def maximise_elbo(
     packed: Packed,
     prior: Prior,
     stream: Stream,
     rng: Generator,
     cap: int,
     tick: Callable[[], None],
-) -> Summit:
+) -> LocalOptimum:
     """One variational fit, with at most `cap` updates after its last merge or deletion."""
 
-    def watched(offers: dict[int, np.ndarray]) -> list:
+    def monitored_stream(candidates: dict[int, np.ndarray]) -> list:
         tick()
-        return stream(offers)
+        return stream(candidates)
 
     q = initial_labels(packed, rng)
-    run = _Climb(packed, prior, watched, q, update_common(packed, prior, q))
-    run.settle(min(5, cap))
+    run = _Ascent(packed, prior, monitored_stream, q, update_common(packed, prior, q))
+    run.iterate(min(5, cap))
     while _prune_local(run) + _prune_global(run):
-        run.settle(min(10, cap))
-    settled = run.settle(cap)
-    return Summit(run.q, run.bounds, settled)
+        run.iterate(min(10, cap))
+    converged = run.iterate(cap)
+    return LocalOptimum(run.q, run.bounds, converged)

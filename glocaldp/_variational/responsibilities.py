@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.compiling import kernel, routine
-from .._base.numerics import LANES, dot, fast_exp, fill, softmax
+from .._base.compiling import kernel
+from .._base.numerics import LANES, fast_exp, fill, softmax, vector_dot
 from .._mcmc.array_calls import observed
 from .._mcmc.row_assignment import score_tile
 from .._mcmc.state import TILE
@@ -23,15 +23,12 @@ from .._model.packing import PART, Packed, private_copy
 from .._model.terms import EXPECTED
 
 # %% ../../nbs/variational/responsibilities.ipynb #21ca986b
-_vector_dot = routine(dot.py_func, fastmath={"contract", "reassoc"})  # may add in any order
-
-
 @kernel
-def _soften(
+def _sum_responsibilities(
     features: np.ndarray,
     low: int,
     high: int,
-    offers: np.ndarray,
+    candidates: np.ndarray,
     counted: np.ndarray,
     tile: np.ndarray,
     stats: np.ndarray,
@@ -41,9 +38,9 @@ def _soften(
     for first in range(low, high, TILE):
         rows = min(TILE, high - first)
         lanes = (rows + LANES - 1) // LANES * LANES
-        score_tile(features, first, lanes, offers, stats.shape[1], tile)
+        score_tile(features, first, lanes, candidates, stats.shape[1], tile)
         fill(total, 0.0)
-        for m in range(len(offers)):
+        for m in range(len(candidates)):
             line = tile[m]
             for i in range(lanes):
                 line[i] = fast_exp(line[i] - top[i])
@@ -51,12 +48,12 @@ def _soften(
         for i in range(rows):
             log_z += counted[first + i] * (top[i] + math.log(total[i]))
             total[i] = counted[first + i] / total[i]
-        for m in range(len(offers)):
+        for m in range(len(candidates)):
             line = tile[m, :rows]
             for i in range(rows):
                 line[i] *= total[i]
             for f in range(stats.shape[1]):
-                stats[m, f] += _vector_dot(line, features[f, first:])
+                stats[m, f] += vector_dot(line, features[f, first:])
     return log_z
 
 # %% ../../nbs/variational/responsibilities.ipynb #f21d7581
@@ -66,12 +63,12 @@ def shards(packed: Packed) -> list[Packed]:
     pieces = []
     for parts in np.split(packed.parts, cuts):
         low, high = parts[0, 1], parts[-1, 2]
-        inside = slice(*np.searchsorted(packed.hole_rows[:, 0], [low, high]))
+        inside = slice(*np.searchsorted(packed.incomplete_rows[:, 0], [low, high]))
         piece = packed._replace(
             features=packed.features[:, low : high + LANES].copy(),
             parts=parts - [0, low, low],
-            hole_rows=packed.hole_rows[inside] - [low, 0],
-            holes=packed.holes[inside],
+            incomplete_rows=packed.incomplete_rows[inside] - [low, 0],
+            missing=packed.missing[inside],
         )
         pieces.append(piece)
     return pieces
@@ -81,33 +78,33 @@ class Totals(NamedTuple):
     """What some rows of one group add up to."""
 
     group: int
-    stats: np.ndarray  # (offers, features)
+    stats: np.ndarray  # (candidates, features)
     log_z: float
 
 
-def shard_totals(shard: Packed, offers: dict[int, np.ndarray]) -> list[Totals]:
-    """The sums of (1) for each part of `shard` whose group has `offers`."""
+def shard_totals(shard: Packed, candidates: dict[int, np.ndarray]) -> list[Totals]:
+    """The sums of (1) for each part of `shard` whose group has `candidates`."""
     shard, totals = private_copy(shard), []
     counted = np.ones(shard.features.shape[1])
     tile = np.zeros((shard.T + 2, TILE))
-    counted[shard.hole_rows[:, 0]] = 0
-    for j, low, high in [part for part in shard.parts.tolist() if part[0] in offers]:
-        own = np.require(offers[j], requirements=["C", "W"])
+    counted[shard.incomplete_rows[:, 0]] = 0
+    for j, low, high in [part for part in shard.parts.tolist() if part[0] in candidates]:
+        own = np.require(candidates[j], requirements=["C", "W"])
         width = shard.widths[1 + j]
         stats = np.zeros((len(own), width))
-        log_z = _soften(shard.features, low, high, own, counted, tile, stats)
-        which = np.arange(*np.searchsorted(shard.hole_rows[:, 0], [low, high]))
+        log_z = _sum_responsibilities(shard.features, low, high, own, counted, tile, stats)
+        which = np.arange(*np.searchsorted(shard.incomplete_rows[:, 0], [low, high]))
         if len(which):
-            by_offer = [observed(shard, which, offer, EXPECTED) for offer in own]
-            logits, features = zip(*by_offer, strict=True)
-            shares, normalisers = softmax(np.array(logits), axis=0)
-            stats += np.einsum("mi,mif->mf", shares, np.array(features)[..., :width])
+            by_candidate = [observed(shard, which, candidate, EXPECTED) for candidate in own]
+            logits, features = zip(*by_candidate, strict=True)
+            responsibilities, normalisers = softmax(np.array(logits), axis=0)
+            stats += np.einsum("mi,mif->mf", responsibilities, np.array(features)[..., :width])
             log_z += normalisers.sum()
         totals.append(Totals(j, stats, log_z))
     return totals
 
 # %% ../../nbs/variational/responsibilities.ipynb #79b341b0
-Stream = Callable[[dict[int, np.ndarray]], list[Totals]]  # offers by group -> totals by part
+Stream = Callable[[dict[int, np.ndarray]], list[Totals]]  # candidates by group -> totals
 
 
 @contextmanager
@@ -115,9 +112,9 @@ def local_stream(pieces: list[Packed], threads: int) -> Iterator[Stream]:
     """A pass over shards held here, on `threads` threads."""
     with ThreadPoolExecutor(threads) as pool:
 
-        def stream(offers: dict[int, np.ndarray]) -> list[Totals]:
+        def stream(candidates: dict[int, np.ndarray]) -> list[Totals]:
             apply = pool.map if min(threads, len(pieces)) > 1 else map
-            each = apply(shard_totals, pieces, [offers] * len(pieces))
+            each = apply(shard_totals, pieces, [candidates] * len(pieces))
             return [totals for shard in each for totals in shard]
 
         yield stream

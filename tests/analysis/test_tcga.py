@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import os
+import pickle
 import socket
 import sys
 import threading
@@ -14,17 +15,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glocaldp import _tcga_files
+from glocaldp._analysis import tcga_files
 from glocaldp.tcga import load_tcga_gi
 
 DATA, REFERENCE = os.environ.get("GLOCALDP_DATA"), os.environ.get("GLOCALDP_REFERENCE")
 STEMS = {"esophageal": "Eoso", "stomach": "Stomach", "colon": "Colon", "rectal": "Rectal"}
-SOURCES = dict(_tcga_files._SOURCES)
+SOURCES = dict(tcga_files._SOURCES)
 
 
 def point_at(monkeypatch, port):
-    for source in _tcga_files._SOURCES:
-        monkeypatch.setitem(_tcga_files._SOURCES, source, f"http://127.0.0.1:{port}/{source}/")
+    for source in tcga_files._SOURCES:
+        monkeypatch.setitem(tcga_files._SOURCES, source, f"http://127.0.0.1:{port}/{source}/")
 
 
 @pytest.fixture(autouse=True)
@@ -69,11 +70,11 @@ def files(monkeypatch):
     "The small files, with the pins changed to theirs."
     files = small_files()
     for name, body in files.items():
-        if _tcga_files._PINS[name].startswith("git:"):
+        if tcga_files._PINS[name].startswith("git:"):
             pin = "git:" + hashlib.sha1(f"blob {len(body)}\0".encode() + body).hexdigest()
         else:
             pin = "sha256:" + hashlib.sha256(body).hexdigest()
-        monkeypatch.setitem(_tcga_files._PINS, name, pin)
+        monkeypatch.setitem(tcga_files._PINS, name, pin)
     return files
 
 
@@ -242,7 +243,7 @@ def test_an_interrupt_leaves_nothing(server, tmp_path, monkeypatch):
     def interrupt(*args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_tcga_files, "_matches", interrupt)
+    monkeypatch.setattr(tcga_files, "_matches", interrupt)
     with pytest.raises(KeyboardInterrupt):
         load_tcga_gi(assay="mrna", cache=tmp_path)
     assert len(server.asked) == 1 and contents(tmp_path) == {}
@@ -265,10 +266,10 @@ def test_download_false_asks_for_nothing(server, tmp_path):
 
 def test_every_file_has_a_pin_and_every_address_a_commit():
     names = {
-        n for c in STEMS for assay in ("mirna", "mrna") for n in _tcga_files.file_names(c, assay)
+        n for c in STEMS for assay in ("mirna", "mrna") for n in tcga_files.file_names(c, assay)
     }
-    assert names == set(_tcga_files._PINS)
-    for name, pin in _tcga_files._PINS.items():
+    assert names == set(tcga_files._PINS)
+    for name, pin in tcga_files._PINS.items():
         kind, digest = pin.split(":")
         assert (kind, len(digest)) == (("git", 40) if "counts" in name else ("sha256", 64))
     for address in SOURCES.values():
@@ -282,7 +283,7 @@ def test_missing_extras_are_named(folder, monkeypatch):
     with pytest.raises(ImportError, match=r'pooch.*pip install "glocaldp\[tcga\]"'):
         load_tcga_gi(cache=folder)
     for cancer in STEMS:
-        (folder / _tcga_files.file_names(cancer, "mirna")[2]).touch()
+        (folder / tcga_files.file_names(cancer, "mirna")[2]).touch()
     with pytest.raises(ImportError, match=r'pyreadr.*pip install "glocaldp\[tcga\]"'):
         load_tcga_gi(folder, verify=False)
 
@@ -310,3 +311,9 @@ def test_real_files_give_the_reference_table():
         "recurrent tumour": 2,
         "metastasis": 1,
     }
+
+
+def test_the_loaded_data_can_be_pickled(folder):
+    loaded = load_tcga_gi(folder, assay="mrna")
+    copy = pickle.loads(pickle.dumps(loaded))
+    assert copy.patients.equals(loaded.patients) and copy.expression.equals(loaded.expression)

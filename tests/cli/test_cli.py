@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glocaldp import GLocalDP, GroupedData, _results, load, read_table
+from glocaldp import GLocalDP, GroupedData, load, read_table
+from glocaldp._cli import results as result_files
 from glocaldp._cli.main import run
 from glocaldp._cli.results import FILES
 
@@ -75,7 +76,7 @@ def test_fit_then_predict(glocaldp):
 def test_a_variational_fit_with_a_missing_marker_and_a_chosen_plot(glocaldp):
     first = pd.read_csv("table.csv").x[0]
     fit = f"fit table.csv --group site --shared x,stage --missing x={first} --method variational"
-    with mock.patch.object(_results, "plot_groups", wraps=_results.plot_groups) as plot:
+    with mock.patch.object(result_files, "plot_groups", wraps=result_files.plot_groups) as plot:
         assert glocaldp(f"{fit} --plot STAGE,x")[0] == 0
     assert [call.args[1] for call in plot.call_args_list] == [["stage", "x"]] * 2
     assert np.isnan(load("results/fit.npz").data.to_frame().x[1])
@@ -115,7 +116,7 @@ def test_errors_are_one_line(glocaldp, command, message):
 @pytest.fixture
 def no_figures():
     """Drawing takes most of a short run's time."""
-    with mock.patch.object(_results, "_figures", return_value=[]):
+    with mock.patch.object(result_files, "_figures", return_value=[]):
         yield
 
 

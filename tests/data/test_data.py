@@ -173,6 +173,7 @@ def test_every_cell_is_kept_in_place(table):
         assert back[name][~read].isna().all()
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore")
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(

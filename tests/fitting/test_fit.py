@@ -60,12 +60,12 @@ def test_the_default_run_converges_and_reports_it(clinic):
     assert fit._posterior.draws.t.dtype == np.uint8
 
 
-def test_a_capped_run_says_what_failed(blurred):
+def test_a_capped_run_says_what_failed(uncertain):
     with pytest.warns(
         ConvergenceWarning,
         match=r"after 50 sweeps: R-hat is above.*ESS is below 400 for log_posterior.*Run longer",
     ):
-        assert not GLocalDP().fit(blurred.data, max_iterations=50, **QUIET).converged
+        assert not GLocalDP().fit(uncertain.data, max_iterations=50, **QUIET).converged
 
 
 def test_a_seed_gives_one_result_in_any_process_and_on_any_cores():
@@ -84,12 +84,14 @@ def test_a_seed_gives_one_result_in_any_process_and_on_any_cores():
     assert there.stdout == here["result"]
 
 
-def test_an_unseeded_fit_can_be_repeated(blurred):
-    first, second = (GLocalDP().fit(blurred.data, iterations=50, progress=False) for _ in range(2))
+def test_an_unseeded_fit_can_be_repeated(uncertain):
+    first, second = (
+        GLocalDP().fit(uncertain.data, iterations=50, progress=False) for _ in range(2)
+    )
     assert not first.trace.equals(second.trace)
     assert (
         GLocalDP()
-        .fit(blurred.data, iterations=50, seed=first.seed, progress=False)
+        .fit(uncertain.data, iterations=50, seed=first.seed, progress=False)
         .trace.equals(first.trace)
     )
 
@@ -111,14 +113,14 @@ def test_ctrl_c_ends_an_endless_run():
             process.kill()
 
 
-def test_what_has_no_meaning_for_a_variational_fit_says_so(blurred):
-    fit = GLocalDP().fit(blurred.data, method="variational", **QUIET)
+def test_what_has_no_meaning_for_a_variational_fit_says_so(uncertain):
+    fit = GLocalDP().fit(uncertain.data, method="variational", **QUIET)
     for call in (fit.diagnostics, fit.chain_agreement, fit.loo, lambda: fit.extend(10)):
         with pytest.raises(ValueError, match="no meaning for a variational fit"):
             call()
     assert fit.converged and fit.bound.diff().min() > -1e-9
     with pytest.raises(ValueError, match="Only a fit with method='variational'"):
-        _ = blurred.bound
+        _ = uncertain.bound
 
 
 @pytest.mark.parametrize("method", ["auto", "variational"])
@@ -136,6 +138,7 @@ def test_planted_clusters_in_500_dimensions(method):
     assert adjusted_rand_index(fit.labels().global_cluster, frame.true_global) > 0.95
 
 
+@pytest.mark.long
 def test_level_with_the_authors_sampler_under_their_prior(reference):
     theirs = pd.read_csv(reference / "simulated/reference.csv", index_col="data")
     model = GLocalDP(10, 10, "diag", Prior(0, 0.01, 0.1, 0.1, standardize=False))

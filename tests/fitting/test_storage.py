@@ -69,6 +69,7 @@ def test_extending_a_default_run_keeps_memory_bounded():
     assert fit.iterations > 50_000 and len(fit.trace) <= 4 * 800
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     path, data = tmp_path / "run", simulate(seed=1).data
     code = (

@@ -13,13 +13,14 @@ from exact import Exact, statistics, z_limit, z_scores
 from scipy import stats
 
 from glocaldp import GLocalDP, GroupedData, Prior
-from glocaldp._mcmc.draws import new_record, note
+from glocaldp._mcmc.draws import new_record, record_draw
 from glocaldp._mcmc.state import new_state, new_work
 from glocaldp._mcmc.sweep import WHOLE, Plan, run_sweeps
 
 pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.TruncationWarning")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["blocked", "auto"])
 @pytest.mark.parametrize("case", CASES)
 def test_chains_reach_the_exact_posterior(case, method):
@@ -28,14 +29,16 @@ def test_chains_reach_the_exact_posterior(case, method):
     assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
 
 
-def test_the_move_for_holes_with_the_least_help():
+@pytest.mark.long
+def test_the_move_for_incomplete_rows_with_the_least_help():
     """Without the row step, only this move takes a row from one large cluster to another."""
-    plan = Plan(holes=True, births=1, links=True)
+    plan = Plan(incomplete=True, births=1, links=True)
     means = chain_means(packed_of("full"), CASES["full"][2].prior, plan, sweeps=20_000)
     z = z_scores(means, exact_of("full").means())
     assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("change", [{"kappa": 0.5}, {"concentration": (2.2, 1)}])
 def test_a_slightly_wrong_posterior_is_noticed(change):
     model = CASES["diag"][2]
@@ -87,7 +90,7 @@ def test_the_log_posterior_is_the_enumerated_one(case):
     step = 0.01 ** sum(packed.learn)
     for _ in range(20):
         t, k, logs = exact.draw(rng)
-        note(packed, new_state(packed, t, k, logs), record, 0)
+        record_draw(packed, new_state(packed, t, k, logs), record, 0)
         same = (exact.local == pd.factorize(t)[0]) & (exact.shared == pd.factorize(k[t])[0])
         (m,) = np.flatnonzero(same.all(axis=1))
         masses = [mass[u == at] for (u, mass), at in zip(exact.states[m][2:], logs, strict=True)]
@@ -95,6 +98,7 @@ def test_the_log_posterior_is_the_enumerated_one(case):
         assert record.numbers[0, 0] == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", ["diag", "full", "categorical"])
 def test_leaving_a_row_out_gives_the_ratio_of_evidences(case):
     shared, local, model = CASES[case]
@@ -107,6 +111,7 @@ def test_leaving_a_row_out_gives_the_ratio_of_evidences(case):
     assert stats.ttest_1samp(means, np.exp(expected)).pvalue > 1e-4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("covariance", ["spherical", "diag"])
 def test_the_reference_enumeration(reference, covariance):
     case = json.loads((reference / "exact_case.json").read_text())

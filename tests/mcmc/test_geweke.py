@@ -18,6 +18,7 @@ from glocaldp._mcmc.state import State, new_work
 from glocaldp._mcmc.sweep import WHOLE, Plan, run_sweeps
 from glocaldp._model.packing import Layout
 
+pytestmark = pytest.mark.long
 RUNS, L, T = 5000, 3, 4
 GROUP = np.repeat([0, 1], [9, 3])  # only group 0 has local variables
 SLOTS, N = 2 * T, len(GROUP)
@@ -56,18 +57,21 @@ def draw_block(labels, prior, covariance, rng):
 
 
 def features_of(layout, packed, values):
-    """Each run's features. Holes keep their true values, which is a draw from their conditional."""
+    """Each run's features. Imputed cells keep their true values, a draw from their conditional."""
     features = np.zeros((len(packed.features), RUNS, packed.features.shape[1]))
     features[0, :, :N] = 1
     for block, rows in [(0, N), (1, 9)]:
         columns = slice(2 * block, 2 * block + 2)
         gaps = GAPS[:rows, columns]
-        gaps = gaps & gaps.all(axis=1, keepdims=True) if len(packed.holes) else gaps
+        gaps = gaps & gaps.all(axis=1, keepdims=True) if len(packed.missing) else gaps
         own = np.where(gaps, np.nan, values[:, :rows, columns]).reshape(-1, 2).T
         flat = features[:, :, :rows].reshape(len(features), -1).copy()
-        for piece in layout.pieces[block]:
-            piece.family.write(
-                piece.term, own[piece.columns], np.zeros_like(own)[piece.columns], flat
+        for column_set in layout.column_sets[block]:
+            column_set.family.write(
+                column_set.term,
+                own[column_set.columns],
+                np.zeros_like(own)[column_set.columns],
+                flat,
             )
         features[:, :, :rows] = flat.reshape(len(features), RUNS, rows)
     return np.ascontiguousarray(features.transpose(1, 0, 2))
@@ -83,7 +87,7 @@ def measure(t, k, logs, features, layout):
         table[f"{name} pairs"] = together.sum(axis=(1, 2))
         table[f"{name} singles"] = (together.sum(axis=2) == 1).sum(axis=1)
         for c in range(2):
-            x = features[:, layout.pieces[block][0].term["start"] + c, :rows]
+            x = features[:, layout.column_sets[block][0].term["start"] + c, :rows]
             near = np.exp(-np.abs(x[:, :, None] - x[:, None, :]))
             table[f"{name} likeness {c}"] = (together * near).sum(axis=(1, 2))
             table[f"{name} size {c}"] = np.abs(np.tanh(x)).sum(axis=1)
@@ -134,5 +138,5 @@ def test_other_covariances(covariance, method):
     geweke(PLANS[method], covariance, (2, 1))
 
 
-def test_the_move_for_holes_alone():
-    geweke(Plan(holes=True), "full", (2, 1))
+def test_the_move_for_incomplete_rows_alone():
+    geweke(Plan(incomplete=True), "full", (2, 1))

@@ -14,9 +14,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.ConvergenceWarning")
 QUIET = {"seed": 1, "progress": False}
 
 
-def test_the_papers_estimates_are_the_textbook_ones(blurred):
-    posterior = blurred._posterior
-    labels = blurred.labels(estimate="paper")
+def test_the_papers_estimates_are_the_textbook_ones(uncertain):
+    posterior = uncertain._posterior
+    labels = uncertain.labels(estimate="paper")
     every = np.arange(400)
 
     def check(draws, reported, together):
@@ -28,35 +28,35 @@ def test_the_papers_estimates_are_the_textbook_ones(blurred):
     check(
         posterior.unpack(posterior.global_labels(every).T).T,
         labels.global_cluster.to_numpy(),
-        blurred.coclustering(),
+        uncertain.coclustering(),
     )
     for name in ("g1", "g2"):
         rows = (labels.group == name).to_numpy()
-        j = blurred.data.groups.index(name)
-        together = blurred.coclustering("local", group=name)
-        assert np.array_equal(together, blurred.coclustering("local")[np.ix_(rows, rows)])
+        j = uncertain.data.groups.index(name)
+        together = uncertain.coclustering("local", group=name)
+        assert np.array_equal(together, uncertain.coclustering("local")[np.ix_(rows, rows)])
         check(posterior.local_labels(j, every), labels.local_cluster[rows].factorize()[0], together)
 
 
 @pytest.mark.parametrize("loss", ["least_squares", "vi"])
-def test_the_search_is_never_worse_than_the_best_draw(blurred, loss):
-    sample = sample_of(blurred._posterior.global_labels(np.arange(400)))
+def test_the_search_is_never_worse_than_the_best_draw(uncertain, loss):
+    sample = sample_of(uncertain._posterior.global_labels(np.arange(400)))
     f = cost_table(loss, 100)
     best = min(sample.weights @ distances(labels, sample, f) for labels in sample.labels)
     assert (
-        sample.weights @ distances(blurred._estimate(loss).global_codes, sample, f) <= best + 1e-9
+        sample.weights @ distances(uncertain._estimate(loss).global_codes, sample, f) <= best + 1e-9
     )
 
 
-def test_the_credible_ball_is_in_input_order(blurred):
-    ball = blurred.credible_ball(probability=0.9)
-    labels = blurred.labels().global_cluster.to_numpy()
+def test_the_credible_ball_is_in_input_order(uncertain):
+    ball = uncertain.credible_ball(probability=0.9)
+    labels = uncertain.labels().global_cluster.to_numpy()
     furthest = ball.labels.furthest.to_numpy()
-    assert ball.labels.index.equals(blurred.data.index)
+    assert ball.labels.index.equals(uncertain.data.index)
     assert (
         (furthest[:, None] == furthest) != (labels[:, None] == labels)
     ).sum() / 9900 == pytest.approx(ball.radius)
-    assert blurred.credible_ball(probability=0.5).radius < ball.radius
+    assert uncertain.credible_ball(probability=0.5).radius < ball.radius
 
 
 def test_profiles_are_in_the_users_units(clinic):

@@ -52,10 +52,10 @@ def test_the_density_of_a_logged_variable_integrates_to_one(clinic):
     assert (band.lower <= band.upper).all()
 
 
-def test_loo_is_a_little_below_the_fitted_density(blurred):
-    fitted = np.log(np.exp(blurred.log_likelihood()).mean(axis=(0, 1)))
-    loo = blurred.loo()
-    assert loo.index.equals(blurred.data.index) and (loo.elpd < fitted).all()
+def test_loo_is_a_little_below_the_fitted_density(uncertain):
+    fitted = np.log(np.exp(uncertain.log_likelihood()).mean(axis=(0, 1)))
+    loo = uncertain.loo()
+    assert loo.index.equals(uncertain.data.index) and (loo.elpd < fitted).all()
     assert np.median(fitted - loo.elpd) < 0.5
 
 

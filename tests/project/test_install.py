@@ -5,9 +5,11 @@ import re
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 ROOT = Path(__file__).parents[2]
 FLAGS = (
@@ -32,6 +34,7 @@ def check_tumours(table, labels):
     assert own[squamous].mean() > 0.9
 
 
+@pytest.mark.long
 def test_a_wheel_and_a_git_url(tmp_path):
     source, scripts = tmp_path / "source", tmp_path / "env/bin"
     shutil.copytree(
@@ -60,9 +63,16 @@ def test_a_wheel_and_a_git_url(tmp_path):
     work = tmp_path / "work"
     work.mkdir()
 
-    for target in (next(tmp_path.glob("*.whl")), f"git+{source.as_uri()}"):
+    wheel = next(tmp_path.glob("*.whl"))
+    packed = {name.split("/")[1] for name in zipfile.ZipFile(wheel).namelist()}
+    assert "_mcmc" in packed and not packed & {"_studies", "_site"}
+
+    # The wheel runs on the oldest numba that we allow, and the git URL on the newest.
+    oldest = re.search(r"numba>=(\S+)", (ROOT / "settings.ini").read_text())[1]
+    assert oldest == "0.62.1", "the last release with wheels for Intel Macs"
+    for target in ([wheel, f"numba=={oldest}"], [f"git+{source.as_uri()}", "--upgrade", "numba"]):
         call(scripts / "pip", "uninstall", "-y", "glocaldp", cwd=work)
-        call(scripts / "pip", "install", "--no-compile", target, cwd=work)
+        call(scripts / "pip", "install", "--no-compile", *target, cwd=work)
         installed = call(scripts / "pip", "freeze", cwd=work)
         assert not re.search(r"nbdev|fastcore|dask|lifelines|scikit", installed)
         assert next(tmp_path.glob("env/lib/*/site-packages/glocaldp/py.typed"), None)

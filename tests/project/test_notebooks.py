@@ -12,19 +12,19 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted((ROOT / "nbs").glob("*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "nbs").glob("**/[!_.]*.ipynb"))
 BIN = Path(sys.executable).parent
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook(path):
-    code = [cell for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"]
-    if (
-        any("load_tcga_gi(" in "".join(c["source"]) for c in code)
-        and "GLOCALDP_DATA" not in os.environ
-    ):
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "path", [path for path in NOTEBOOKS if '"#| tcga' in path.read_text()], ids=lambda p: p.stem
+)
+def test_the_cells_that_need_the_tcga_files(path):
+    """`make test` runs all other cells through plain `nbdev_test`."""
+    if "GLOCALDP_DATA" not in os.environ:
         pytest.skip("GLOCALDP_DATA does not name a folder of the TCGA files")
-    command = [BIN / "nbdev_test", "--path", path, "--n_workers", "0"]
+    command = [BIN / "nbdev_test", "--path", path, "--flags", "tcga", "--n_workers", "0"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0 and "Success" in done.stdout, done.stdout + done.stderr
 
@@ -34,21 +34,10 @@ def test_the_library_is_in_step_with_the_notebooks(tmp_path):
     shutil.copy(ROOT / "settings.ini", tmp_path)
     subprocess.run([BIN / "nbdev_export"], cwd=tmp_path, check=True)
     ours, exported = (
-        {p.name: p.read_text() for p in (r / "glocaldp").glob("*.py")} for r in (ROOT, tmp_path)
+        {p.relative_to(r): p.read_text() for p in r.glob("glocaldp/**/*.py")}
+        for r in (ROOT, tmp_path)
     )
     assert [name for name in ours | exported if ours.get(name) != exported.get(name)] == []
-
-
-def test_imports_run_one_way():
-    known = set()
-    for path in NOTEBOOKS:
-        cells = json.loads(path.read_text())["cells"]
-        code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-        used = {
-            name or "__init__" for name in re.findall(r"(?:from|import) glocaldp\.?(\w*)", code)
-        }
-        assert used <= known or not path.name[0].isdigit(), (path.name, used - known)
-        known |= set(re.findall(r"default_exp (\w+)", code))
 
 
 def test_stored_outputs_hold_no_errors_or_local_paths():

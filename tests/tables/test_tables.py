@@ -18,8 +18,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal, assert_series_equal
 
-from glocaldp import _body
 from glocaldp._base.spelling import match_name, unify_spellings
+from glocaldp._tables import row_parsing
 from glocaldp._tables.read_write import read_table, write_table
 
 CLEAN = "id,site,cea,age\n007,Genève,1.5,61\n012,colon,,47\n130,rectal,-1204.25,55\n"
@@ -288,7 +288,7 @@ def test_the_quick_and_careful_readers_agree(
     writer = csv.writer(buffer, delimiter=separator, quoting=quoting, lineterminator=newline)
     writer.writerows([["a", "b", "c"], *[["1", "2", "3"]] * above, *rows])
     quick = outcome(read, buffer.getvalue(), decimal=decimal)
-    with mock.patch.object(_body, "_quick_body", return_value=None):
+    with mock.patch.object(row_parsing, "_body_by_pandas", return_value=None):
         careful = outcome(read, buffer.getvalue(), decimal=decimal)
     if isinstance(careful, str):
         assert quick == careful
@@ -297,7 +297,7 @@ def test_the_quick_and_careful_readers_agree(
 
 
 def test_a_regular_file_is_not_read_row_by_row(read):
-    with mock.patch.object(_body, "_careful_body", side_effect=AssertionError):
+    with mock.patch.object(row_parsing, "_careful_body", side_effect=AssertionError):
         assert_frame_equal(read(CLEAN.replace("colon", '"colon"').replace("\n", "\r\n")), EXPECTED)
 
 

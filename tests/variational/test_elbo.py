@@ -22,7 +22,7 @@ def test_the_variational_bound_rises_and_stays_below_the_evidence(case):
 @pytest.mark.parametrize("case", list(CASES)[:5])
 def test_with_one_cluster_the_bound_is_the_evidence(case):
     shared, local, model = CASES[case]
-    shared, local = (["x1"], {}) if case == "full" else (shared, local)  # holes leave a gap
+    shared, local = (["x1"], {}) if case == "full" else (shared, local)  # imputed cells leave a gap
     frame = data_of(case).to_frame()
     model = replace(model, max_global=1, max_local=1)
     data = GroupedData.from_frame(frame, "group", shared, local)
