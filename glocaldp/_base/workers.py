@@ -6,6 +6,7 @@
 __all__ = ['Options', 'core_count', 'check_client', 'in_parallel', 'Monitor', 'announcing', 'warm_up']
 
 # %% ../../nbs/base/workers.ipynb #4699a77f
+import multiprocessing
 import sys
 import threading
 from collections.abc import Callable, Iterable
@@ -56,7 +57,11 @@ def in_parallel(
     if check_client(client):
         return map_on_dask(client, function, items)
     pool = joblib.Parallel(n_jobs=cores, prefer=prefer, batch_size=1, pre_dispatch="all")
-    return pool(joblib.delayed(function)(item) for item in items)
+    try:
+        return pool(joblib.delayed(function)(item) for item in items)
+    finally:  # a child process cannot exit while the processes that joblib keeps are idling
+        if prefer == "processes" and multiprocessing.parent_process() is not None:
+            joblib.externals.loky.get_reusable_executor(reuse=True).shutdown()
 
 # %% ../../nbs/base/workers.ipynb #bc105f5e
 class Monitor:

@@ -297,7 +297,7 @@ def test_the_quick_and_careful_readers_agree(
 
 
 def test_a_regular_file_is_not_read_row_by_row(read):
-    with mock.patch.object(row_parsing, "_careful_body", side_effect=AssertionError):
+    with mock.patch.object(row_parsing, "_body_by_rows", side_effect=AssertionError):
         assert_frame_equal(read(CLEAN.replace("colon", '"colon"').replace("\n", "\r\n")), EXPECTED)
 
 
