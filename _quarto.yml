@@ -38,6 +38,16 @@ website:
           - data/simulation.ipynb
           - model/prior.ipynb
           - model/scaling.ipynb
+      - section: "The method: learning from the table"
+        contents:
+          - adapt/pilot.ipynb
+          - adapt/transforms.ipynb
+          - adapt/projection.ipynb
+          - adapt/cluster_shape.ipynb
+          - adapt/outliers.ipynb
+          - posterior/valleys.ipynb
+          - posterior/fusion.ipynb
+          - posterior/relevance.ipynb
       - section: "The method: reading a posterior"
         contents:
           - posterior/sample.ipynb
@@ -80,6 +90,7 @@ website:
           - variational/dask_shards.ipynb
       - section: "Studies"
         contents:
+          - studies/default_fit.ipynb
           - studies/paper_map.ipynb
           - studies/default_prior.ipynb
           - studies/scenarios.ipynb
@@ -130,10 +141,14 @@ website:
           - mcmc/draws.ipynb
           - mcmc/chains.ipynb
           - mcmc/array_calls.ipynb
+          - adapt/ordering.ipynb
+          - adapt/representation.ipynb
           - posterior/cluster_names.ipynb
           - fitting/json_values.ipynb
           - fitting/limits.ipynb
           - fitting/engines.ipynb
+          - fitting/adapting.ipynb
+          - fitting/choices.ipynb
           - analysis/plot_style.ipynb
           - analysis/cluster_rows.ipynb
           - analysis/gene_tests.ipynb

@@ -95,6 +95,20 @@ BUGS = [
         "reach and full and blocked",
     ),
     Bug(
+        "learned shape: no determinant",
+        "_model/full_covariance",
+        "nu * term.log_det / 2",
+        "0.0",
+        "learned and auto",
+    ),
+    Bug(
+        "learned shape: the first term's matrix",
+        "_model/full_covariance",
+        "matrices[term.matrix + r",
+        "matrices[r",
+        "learned and blocked",
+    ),
+    Bug(
         "known variance: no shrinkage",
         "_model/gaussian",
         " + log_shrinkage(term, stats)",

@@ -106,7 +106,7 @@ class _Announcer(event.Listener):
         if not _Announcer.said:
             _Announcer.said = True
             when = _EVERY_RUN if CANNOT_SAVE.is_set() else "the first time only."
-            wait = f"This can take up to a minute, {when}"
+            wait = f"This can take a minute or two, {when}"
             print(f"glocaldp: compiling for this machine. {wait}", file=sys.stderr, flush=True)
 
     def on_end(self, _: Any) -> None:

@@ -27,7 +27,7 @@ from .._data.blocks import as_typed
 from .._data.grouped_data import GroupedData
 from .._data.simulation import simulate
 from .._fitting.fit import Fit, load
-from .._fitting.model import GLocalDP
+from .._fitting.model import GLocalDP, UnsetText
 from .._model.prior import Prior
 from .._posterior.estimate import ESTIMATES
 from .._tables.cell_types import MISSING, Markers
@@ -148,9 +148,10 @@ def _grouped_data(flags: Namespace) -> GroupedData:
 
 # %% ../../nbs/cli/commands.ipynb #1197c196
 def _model(flags: Namespace) -> GLocalDP:
-    prior = Prior.paper() if flags.prior == "paper" else None
+    named = {"paper": Prior.paper(), "scaled": Prior()}[flags.prior]
+    prior = None if isinstance(flags.prior, UnsetText) else named
     if flags.width is not None:
-        if prior is not None:
+        if flags.prior == "paper":
             raise ValueError("--width sets the scaled prior, so it cannot go with --prior paper.")
         prior = Prior.scaled(flags.width)
     return GLocalDP(flags.max_global, flags.max_local, flags.covariance, prior)

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .commands import RUN_FLAGS, fit_table, predict_table, simulate_table
-from .._fitting.model import GLocalDP
+from .._fitting.model import GLocalDP, UnsetText
 from .._model.packing import COVARIANCES
 from .._model.prior import Prior
 from .._posterior.estimate import ESTIMATES
@@ -53,11 +53,15 @@ def _add_table_flags(parser: argparse.ArgumentParser) -> None:
 
 # %% ../../nbs/cli/main.ipynb #284e7f41
 def _add_model_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the model").add_argument
+    learned = (
+        "Without --width, --prior or --covariance, the model is learned from the table, and the "
+        "limits grow as needed. The defaults below apply once one of those three is given."
+    )
+    add = parser.add_argument_group("the model", learned).add_argument
     width = "how wide clusters are, as a share of a column's spread"
     add("--width", type=float, help=f"{width} (default: {Prior().scale ** 0.5:g})")
     prior = "scaled to the data, or the paper's" + _DEFAULT
-    add("--prior", choices=["scaled", "paper"], default="scaled", help=prior)
+    add("--prior", choices=["scaled", "paper"], default=UnsetText("scaled"), help=prior)
     shape = "clusters as balls, upright ellipses or tilted ones" + _DEFAULT
     add("--covariance", choices=list(COVARIANCES), default=GLocalDP.covariance, help=shape)
     for flag, default, meaning in [

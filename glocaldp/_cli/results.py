@@ -6,6 +6,7 @@
 __all__ = ['FILES', 'with_ids', 'report', 'write_results']
 
 # %% ../../nbs/cli/results.ipynb #1e723088
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,17 @@ def _diagnostics(fit: Fit) -> pd.DataFrame:
 # %% ../../nbs/cli/results.ipynb #74ae398d
 def _as_text(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:.4g}".format, max_cols=20, na_rep="")
+
+
+def _choices(fit: Fit) -> str:
+    """What was learned or set, with the flags that override it, and any outliers."""
+    lines = ["Choices:"]
+    for choice, variables, value, override in fit.choices().itertuples(index=False):
+        flags = re.sub(r"(\w+)=", lambda name: "--" + name[1].replace("_", "-"), override)
+        lines.append(f"  {choice} ({variables}): {value}. Override: {flags}")
+    if len(outliers := fit.outliers()):
+        lines += ["", "Outliers, which are labelled by their nearest cluster:", _as_text(outliers)]
+    return "\n".join(lines)
 
 
 def report(fit: Fit, estimate: str, notes: Sequence[str] = ()) -> str:
@@ -117,7 +129,7 @@ def write_results(
     write_table(_diagnostics(fit), folder / "diagnostics.csv")
     local = _as_text(fit.summary("local", estimate=estimate))
     with replacing(folder / "summary.txt") as file:
-        file.write(f"{report(fit, estimate, notes)}\n\n{local}\n".encode())
+        file.write(f"{report(fit, estimate, notes)}\n\n{local}\n\n{_choices(fit)}\n".encode())
     for name, figure in _figures(fit, estimate, columns):
         with replacing(folder / name) as file:
             figure.savefig(file, format="png", dpi=120)

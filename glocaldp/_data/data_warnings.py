@@ -70,8 +70,9 @@ def _skewed(column: _Observed) -> str | None:
     if high - middle <= 5 * (middle - low) or pd.Series(values / distinct[-1]).skew() <= 3:
         return None
     return (
-        f"is strongly skewed (median {middle:.3g}, largest {distinct[-1]:.3g}), so clusters may "
-        f"only follow its tail. Consider log=[{variable.name!r}] (--log on the command line)."
+        f"is strongly skewed (median {middle:.3g}, largest {distinct[-1]:.3g}). A default fit "
+        "allows for that. If you name a covariance or a prior, clusters may only follow its "
+        f"tail: consider log=[{variable.name!r}] (--log on the command line)."
     )
 
 # %% ../../nbs/data/data_warnings.ipynb #ead9d279

@@ -8,29 +8,25 @@ __all__ = ['VARIATIONAL_CAP', 'fit_variationally', 'fit_by_sampling', 'extend']
 # %% ../../nbs/fitting/engines.ipynb #d8f58f44
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._base.checks import warn
 from .._base.workers import Options, announcing
 from .._data.grouped_data import GroupedData
-from .limits import check_columns, check_size
+from .adapting import fused, prepare, with_more_room
+from .limits import check_size
 from .storage import Saved, read, same_data, write
 from .._mcmc.chains import Chain, dispersed_chains
 from .._mcmc.running import Run, Schedule, new_run, run_chains
 from .._mcmc.sweep import plan_for
-from .._model.packing import Layout, Packed
+from .._model.packing import Packed
 from .._model.prior import Prior
-from .._posterior.diagnostics import check, monitored
+from .._posterior.diagnostics import check, monitored, sampled_numbers
 from .._posterior.sample import Settings
 
 # %% ../../nbs/fitting/engines.ipynb #4646843e
-def _prepare(data: GroupedData, settings: Settings) -> tuple[Layout, Packed]:
-    layout = Layout(data, settings.prior, settings.covariance)
-    check_columns(data, layout)
-    return layout, layout.pack(data, *settings.slots)
-
-
 def _choose_seed(seed: int | None) -> int:
     """`seed`, or a fresh one that is recorded so that the fit can be repeated."""
     return int(np.random.default_rng().integers(2**53)) if seed is None else seed
@@ -52,17 +48,24 @@ def fit_variationally(
 
     draws = int(np.clip(4e6 / len(data), 40, 1000))
     check_size(data, settings, min(restarts, options.cores), draws, variational=True)
-    layout, packed = _prepare(data, settings)
+    settings, layout = prepare(data, settings, options)
     seed = _choose_seed(seed)
-    rng, *rngs = np.random.default_rng(seed).spawn(1 + restarts)
-    with announcing():
-        optima = run_restarts(packed, settings.prior, rngs, cap, options)
-        best = max(optima, key=lambda optimum: optimum.score())
-        record = VariationalSampler(packed, settings.prior, best.q).record(draws, rng)
-    run = Run([], len(best.bounds), np.arange(draws), record)
+    while True:
+        packed = layout.pack(data, *settings.slots)
+        rng, *rngs = np.random.default_rng(seed).spawn(1 + restarts)
+        with announcing():
+            optima = run_restarts(packed, settings.prior, rngs, cap, options)
+            best = max(optima, key=lambda optimum: optimum.score())
+            record = VariationalSampler(packed, settings.prior, best.q).record(draws, rng)
+        run = Run([], len(best.bounds), np.arange(draws), record)
+        saved = Saved(data, settings, layout, "variational", seed, "dispersed", Schedule(()), run)
+        if (larger := with_more_room(saved)) is None:
+            break
+        settings = larger
+        check_size(data, settings, min(restarts, options.cores), draws, variational=True)
     bounds = np.array(best.bounds) + layout.log_jacobian(data).sum()
-    saved = Saved(data, settings, layout, "variational", seed, "dispersed", Schedule(()), run)
-    return saved._replace(finished=best.converged, bounds=tuple(bounds.tolist()))
+    saved = saved._replace(finished=best.converged, bounds=tuple(bounds.tolist()))
+    return fused(saved, packed, options)
 
 # %% ../../nbs/fitting/engines.ipynb #b3cf58fb
 def _variational_chains(
@@ -79,12 +82,24 @@ def _variational_chains(
     ]
 
 # %% ../../nbs/fitting/engines.ipynb #49337880
+def _as_asked(settings: Settings) -> Settings:
+    """`settings` without the levels that the fit chose itself."""
+    L, T = np.where(settings.grows, 0, settings.slots).tolist()
+    return settings._replace(max_global=L, max_local=T)
+
+
 def _resume(path: Path, wanted: Saved, chains: int, any_seed: bool) -> Saved:
     """The run in the checkpoint at `path`, provided that it answers the same request."""
     found = read(path)
+    if found.version == 1 and wanted.settings.adapts:  # the call meant another model then
+        model = Settings(*wanted.settings.slots, "diag", Prior())
+        either_open = wanted.schedule.burn_in is None and found.schedule.burn_in is None
+        wanted = wanted._replace(
+            settings=model, schedule=found.schedule if either_open else wanted.schedule
+        )
     same = {
         "data": same_data(found.data, wanted.data),
-        "model": found.settings == wanted.settings,
+        "model": _as_asked(found.settings) == _as_asked(wanted.settings),
         "method": (found.method, found.start) == (wanted.method, wanted.start),
         "length": found.schedule == wanted.schedule and len(found.run.chains) == chains,
         "seed": any_seed or found.seed == wanted.seed,
@@ -99,22 +114,43 @@ def _resume(path: Path, wanted: Saved, chains: int, any_seed: bool) -> Saved:
 # %% ../../nbs/fitting/engines.ipynb #d743e8c1
 def _finish(saved: Saved, packed: Packed, options: Options, path: Path | None = None) -> Saved:
     """Run the chains of `saved` to the end of its schedule, or until they converge."""
+    checked = saved  # the last run that was checked, which may have its clusters already
 
-    def converged(run: Run) -> bool:
-        return bool(check(monitored(saved._replace(run=run).posterior())).ok.all())
+    def may_stop(run: Run) -> bool:
+        nonlocal checked
+        checked = saved._replace(run=run)
+        if with_more_room(checked):
+            return True
+        if not check(sampled_numbers(checked.posterior())).ok.all():  # these cost nothing to get
+            return False
+        checked = fused(checked, packed, options)
+        return bool(check(monitored(checked.posterior())).ok.all())
 
     plan = plan_for(saved.method, len(saved.data._groups))
     checkpoint = None if path is None else lambda run: write(saved._replace(run=run), path)
     try:
-        run = run_chains(saved.run, packed, plan, saved.schedule, converged, options, checkpoint)
+        run = run_chains(saved.run, packed, plan, saved.schedule, may_stop, options, checkpoint)
     except Exception as error:
         if path is not None and path.exists():
             error.add_note(f"The checkpoint {path} is kept. Repeat the call to resume from it.")
         raise
-    finished = saved._replace(run=run, finished=True)
+    last = checked if checked.run is run else saved._replace(run=run)
+    finished = fused(last, packed, options)._replace(finished=True)
     if path is not None:
         write(finished, path)
     return finished
+
+
+def _from_the_start(saved: Saved, chains: int, options: Options, path: Path | None) -> Saved:
+    """Start chains for the request in `saved`, and run them."""
+    check_size(saved.data, saved.settings, chains, chains * saved.schedule.most_kept())
+    packed, prior = saved.layout.pack(saved.data, *saved.settings.slots), saved.settings.prior
+    if saved.start == "variational":
+        first = _variational_chains(packed, prior, chains, saved.seed, options)
+    else:
+        first = dispersed_chains(packed, prior, chains, saved.seed)
+    fresh = saved._replace(run=new_run(packed, first), clusters=None, finished=False)
+    return _finish(fresh, packed, options, path)
 
 # %% ../../nbs/fitting/engines.ipynb #616c9196
 def fit_by_sampling(
@@ -134,19 +170,22 @@ def fit_by_sampling(
         warn(
             f"Sampling {len(data):,} rows can take a long time. method='variational' takes seconds."
         )
-    layout, packed = _prepare(data, settings)
-    run = new_run(packed, [])
-    saved = Saved(data, settings, layout, method, _choose_seed(seed), start, schedule, run)
+    unknown: Any = None  # until the model is prepared and the chains have started
+    saved = Saved(data, settings, unknown, method, _choose_seed(seed), start, schedule, unknown)
 
     path = None if checkpoint is None else Path(checkpoint).expanduser()
     if path is not None and path.exists():
         saved = _resume(path, saved, chains, any_seed=seed is None)
-        return saved if saved.finished else _finish(saved, packed, options, path)
-    if start == "variational":
-        first = _variational_chains(packed, settings.prior, chains, saved.seed, options)
+        if not saved.finished:
+            saved = _finish(saved, saved.layout.pack(data, *saved.settings.slots), options, path)
     else:
-        first = dispersed_chains(packed, settings.prior, chains, saved.seed)
-    return _finish(saved._replace(run=new_run(packed, first)), packed, options, path)
+        settings, layout = prepare(data, settings, options)
+        saved = _from_the_start(
+            saved._replace(settings=settings, layout=layout), chains, options, path
+        )
+    while larger := with_more_room(saved):
+        saved = _from_the_start(saved._replace(settings=larger), chains, options, path)
+    return saved
 
 # %% ../../nbs/fitting/engines.ipynb #94a8a533
 def extend(saved: Saved, sweeps: int, options: Options) -> Saved:
@@ -155,4 +194,4 @@ def extend(saved: Saved, sweeps: int, options: Options) -> Saved:
     chains = len(saved.run.chains)
     check_size(saved.data, saved.settings, chains, chains * schedule.most_kept())
     packed = saved.layout.pack(saved.data, *saved.settings.slots)
-    return _finish(saved._replace(schedule=schedule, estimates={}), packed, options)
+    return _finish(saved._replace(schedule=schedule, estimates={}, clusters=None), packed, options)

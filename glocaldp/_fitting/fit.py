@@ -17,9 +17,10 @@ import pandas as pd
 from .._base.checks import extra, finite, listing, one_of, warn, whole
 from .._base.workers import Options, core_count
 from .._data.grouped_data import GroupedData
+from . import choices
 from .engines import extend
 from .storage import Saved, read, write
-from .._posterior import densities, prediction, profiles, uncertainty
+from .._posterior import densities, prediction, profiles, relevance, uncertainty
 from glocaldp._posterior.diagnostics import (
     ConvergenceWarning,
     TruncationWarning,
@@ -122,7 +123,9 @@ class Fit:
         """The posterior median and interval of each cluster's means and category probabilities.
 
         There is one line for each cluster and variable, or level of a category, in the table's
-        units. The interval from `lower` to `upper` holds `probability` of the draws.
+        units. The interval from `lower` to `upper` holds `probability` of the draws. In a default
+        fit it never leaves the range of the observed values, and all three are missing where a
+        cluster has fewer than two of them.
         """
         level = _level(level)
         probability = _probability(probability)
@@ -173,6 +176,40 @@ class Fit:
         """
         return uncertainty.coclustering_matrix(self._posterior, _level(level), group)
 
+    def relevance(self, level: str = "global", *, estimate: str = "least_squares") -> pd.Series:
+        """How much each variable tells the clusters apart, from 0 to 1, highest first.
+
+        It is the share of the variation of the variable's ranks that lies between clusters. The
+        global level scores the shared variables, and the local level each group's own.
+        """
+        return relevance.relevance(self._posterior, self._estimate(estimate), _level(level))
+
+    def outliers(self) -> pd.DataFrame:
+        """The rows that belong to no cluster: their group, level and probability of that.
+
+        At the "global" level a row's shared measurements were set aside, and at the "local" level
+        only its group's own. `labels` still gives such a row the nearest cluster. The frame has
+        the input's index, and is empty if a covariance or a prior was named.
+        """
+        return choices.outliers(self._posterior)
+
+    def choices(self) -> pd.DataFrame:
+        """What was learned from the table or set, and the arguments that would override each.
+
+        A default fit makes these choices once, before it samples, so its probabilities do not
+        include any doubt about them.
+        """
+        return choices.choices(self._posterior)
+
+    def components(self) -> "Fit":
+        """The same fit with its Gaussian components as the clusters, none of them fused.
+
+        If a covariance or a prior was named, the components are the clusters already.
+        """
+        if self._saved.clusters is None:
+            return self
+        return Fit(self._saved._replace(clusters=None, estimates={}, fuses=False), self._cores)
+
     def diagnostics(self) -> pd.DataFrame:
         """R-hat, bulk and tail ESS of each monitored quantity, and whether it passes."""
         self._needs_chains("R-hat and effective sample sizes")
@@ -217,7 +254,11 @@ class Fit:
         return prediction.predict(self._posterior, self._estimate(estimate), self._new_rows(frame))
 
     def log_density(self, frame: pd.DataFrame) -> pd.Series:
-        """The log predictive density of each new row's observed cells."""
+        """The log predictive density of each new row's observed cells, in the table's units.
+
+        Where `choices` says that principal components stand for some columns, this and the other
+        densities are of those components' scores, each scaled to variance 1.
+        """
         return densities.log_density(self._posterior, self._new_rows(frame))
 
     def density(self, frame: pd.DataFrame, *, probability: float = 0.95) -> pd.DataFrame:
@@ -267,7 +308,7 @@ class Fit:
             f"by method {self.method!r}, seed {self.seed}\n"
             f"  {run}, {len(self._posterior):,} draws, {verdict}\n"
             f"  global clusters in a draw: {median} (95% of draws: {low} to {high})"
-        )
+        ) + "".join(f"\n  {line}" for line in choices.in_brief(self._posterior))
 
     @cached_property
     def _checks(self) -> pd.DataFrame:
@@ -302,11 +343,17 @@ class Fit:
                 "The variational bound was still rising. Raise max_iterations.", ConvergenceWarning
             )
         elif not self.converged:
+            remedy = (
+                "see fit.chain_agreement(): the chains may agree on the clusters, and differ only "
+                "in the components that they cover them with."
+                if self._saved.settings.adapts
+                else "simplify the posterior with a larger prior width, a log transform of skewed "
+                "columns or fewer columns."
+            )
             warn(
                 f"Not converged after {self.iterations:,} sweeps: {failures(self._checks)}. "
-                "Run longer (raise the iterations or their maximum, or call fit.extend), or "
-                "simplify the posterior with a larger prior width, a log transform of skewed "
-                "columns or fewer columns.",
+                "Run longer (raise the iterations or their maximum, or call fit.extend), "
+                f"or {remedy}",
                 ConvergenceWarning,
             )
         return self

@@ -8,6 +8,7 @@ __all__ = ['feature_count', 'check_size', 'check_columns']
 # %% ../../nbs/fitting/limits.ipynb #df1545d1
 from typing import Any
 
+from .._adapt.projection import MOST_DIMENSIONS
 from .._base.checks import check_memory, warn
 from .._data.grouped_data import GroupedData
 from .._model.full_covariance import FULL
@@ -15,12 +16,13 @@ from .._model.packing import Layout
 from .._posterior.sample import Settings
 
 # %% ../../nbs/fitting/limits.ipynb #4f1c7d70
-def feature_count(data: GroupedData, covariance: str) -> int:
+def feature_count(data: GroupedData, settings: Settings) -> int:
     """An upper limit on the features of one row."""
 
     def width(variables: tuple[Any, ...]) -> int:
         measured = sum(variable.levels is None for variable in variables)
-        products = measured * (measured + 1) // 2 if covariance == "full" else 0
+        measured = min(measured, MOST_DIMENSIONS) if settings.adapts else measured
+        products = measured * (measured + 1) // 2 if settings.covariance == "full" else 0
         return 3 * measured + products + sum(len(variable.levels or ()) for variable in variables)
 
     shared, *local = [block.variables for block in data._blocks]
@@ -34,11 +36,11 @@ def check_size(
     L, T = settings.slots
     rows = len(data)
     groups = len(data._groups)
-    features = feature_count(data, settings.covariance)
+    features = feature_count(data, settings)
     slots = groups * T
     size = 8 * rows * features * (2 + (chains if settings.covariance == "full" else 0))
     size += 8 * chains * (6 * (slots + L) * features + 128 * T + 3 * rows)
-    size += 3 * draws * (rows + slots) * (1 if max(L, T) <= 256 else 4)
+    size += (3 + settings.adapts) * draws * (rows + slots) * (1 if max(L, T) <= 256 else 4)
     size += 8 * slots * T * (features + 2 * L) if variational else 0
     check_memory(
         size,

@@ -17,6 +17,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._adapt.projection import Projection
+from .._adapt.representation import AdaptedLayout, Coordinates, Learned
+from .._adapt.transforms import Transforms
 from .._base.atomic_write import replacing
 from .._data.blocks import Block, block_rows
 from .._data.grouped_data import GroupedData
@@ -27,11 +30,11 @@ from .._mcmc.draws import Record
 from .._mcmc.running import Run, Schedule
 from .._mcmc.state import State
 from .._model.packing import Layout
-from .._model.prior import Prior
+from .._model.prior import Prior, ShapePrior
 from .._posterior.sample import Posterior, Settings
 
 # %% ../../nbs/fitting/storage.ipynb #e928b523
-VERSION = 1
+VERSION = 2
 
 
 class Saved(NamedTuple):
@@ -39,7 +42,7 @@ class Saved(NamedTuple):
 
     data: GroupedData
     settings: Settings
-    layout: Layout  # not stored: it follows from the two above
+    layout: Layout  # not stored: it follows from the two above and from what was learned
     method: str
     seed: int
     start: str
@@ -49,11 +52,16 @@ class Saved(NamedTuple):
     bounds: tuple[float, ...] = ()  # of a variational fit
     estimates: Mapping[str, np.ndarray] = {}  # by kind: (2, rows) global and local codes
     missing: tuple[str, ...] = ()  # the command line's --missing markers, for `predict` to reuse
+    clusters: Record | None = None  # the draws with their components fused, in a default fit
+    fuses: bool = True  # false if a default fit's components are to be reported as they are
+    version: int = VERSION  # of the file that this was read from
 
     def posterior(self) -> Posterior:
         """The draws."""
         chains = max(1, len(self.run.chains))
-        return Posterior(self.data, self.settings, self.layout, self.run.draws, chains)
+        draws = self.clusters or self.run.draws
+        unfused = self.clusters and self.run.draws
+        return Posterior(self.data, self.settings, self.layout, draws, chains, unfused or None)
 
 # %% ../../nbs/fitting/storage.ipynb #7bcc7b87
 def _data_header(data: GroupedData) -> dict[str, Any]:
@@ -98,9 +106,42 @@ def _restore_chain(arrays: dict[str, np.ndarray], c: int, random_state: dict[str
     state = State(*(arrays[f"state.{name}"][c] for name in State._fields))
     return Chain(state, arrays["holes"][c], rng)
 
+# %% ../../nbs/fitting/storage.ipynb #5fb75904
+def _fields(record: Any, prefix: str) -> dict[str, np.ndarray]:
+    """The fields of nested records, under names such as `prefix.shape.kappa`."""
+    if not isinstance(record, tuple):
+        return {} if record is None else {prefix: np.asarray(record)}
+    nested = [_fields(value, f"{prefix}.{name}") for name, value in record._asdict().items()]  # type: ignore[attr-defined]
+    return {name: array for fields in nested for name, array in fields.items()}
+
+
+def _learned_members(layout: Layout) -> dict[str, np.ndarray]:
+    learned = layout.learned if isinstance(layout, AdaptedLayout) else []
+    return {k: v for b, own in enumerate(learned) for k, v in _fields(own, f"learned.{b}").items()}
+
+
+_RECORDS = {
+    "coordinates": Coordinates,
+    "transforms": Transforms,
+    "projection": Projection,
+    "shape": ShapePrior,
+}
+
+
+def _restore_learned(arrays: dict[str, np.ndarray], block: int) -> Learned | None:
+    def restore(kind: Any, prefix: str) -> Any:
+        if kind is None:
+            return arrays[prefix][()]
+        if not any(f"{prefix}.{name}" in arrays for name in kind._fields):
+            return None
+        return kind(*(restore(_RECORDS.get(name), f"{prefix}.{name}") for name in kind._fields))
+
+    return restore(Learned, f"learned.{block}")
+
 # %% ../../nbs/fitting/storage.ipynb #bba9a4f8
 _PLAIN = ("method", "seed", "start", "finished")  # fields that JSON returns as they were
 _DRAWS = ("draws.numbers", "draws.t", "draws.k", "draws.holes")  # the fields of a `Record`
+_CLUSTERS = ("clusters.numbers", "clusters.t", "clusters.k")
 
 
 def _header(saved: Saved) -> dict[str, Any]:
@@ -111,7 +152,10 @@ def _header(saved: Saved) -> dict[str, Any]:
         "settings": saved.settings._asdict() | {"prior": dataclasses.asdict(saved.settings.prior)},
         "done": saved.run.done,
         "random_states": [chain.rng.bit_generator.state for chain in saved.run.chains],
-        **{name: getattr(saved, name) for name in (*_PLAIN, "schedule", "bounds", "missing")},
+        **{
+            name: getattr(saved, name)
+            for name in (*_PLAIN, "schedule", "bounds", "missing", "fuses")
+        },
     }
 
 
@@ -126,6 +170,8 @@ def _members(saved: Saved) -> dict[str, np.ndarray]:
         "holes": np.array([chain.imputed for chain in run.chains]),
         **dict(zip(_DRAWS, run.draws, strict=True)),
         **{f"state.{name}": np.array([s[name] for s in states]) for name in State._fields},
+        **dict(zip(_CLUSTERS, saved.clusters or (), strict=False)),
+        **_learned_members(saved.layout),
         **{f"estimate.{kind}": codes for kind, codes in saved.estimates.items()},
     }
 
@@ -147,16 +193,22 @@ def _check_shapes(saved: Saved) -> None:
     rows, slots = len(saved.data), len(saved.data._groups) * T
     draws = len(run.sweeps) * max(1, len(run.chains))
     state = [(rows,), (slots,), (2,), (slots, max(widths)), (L, widths[0]), (L,)]
+    records = [run.draws, *filter(None, [saved.clusters])]
     if not (
         len(saved.data._codes) == rows
-        and (run.draws.t.shape, run.draws.k.shape) == ((draws, rows), (draws, slots))
-        and len(run.draws.numbers) == len(run.draws.imputed) == draws
+        and all((r.t.shape, r.k.shape) == ((draws, rows), (draws, slots)) for r in records)
+        and all(len(r.numbers) == len(r.imputed) == draws for r in records)
+        and all(
+            s.shape is None or s.shape.covariance.shape == (len(s.columns),) * 2
+            for sets in saved.layout.column_sets
+            for s in sets
+        )
         and all([part.shape for part in chain.state] == state for chain in run.chains)
         and all(codes.shape == (2, rows) for codes in saved.estimates.values())
     ):
         raise ValueError("its arrays do not fit its data")
     first_slot = saved.posterior().first_slot
-    labels = [(run.draws.t, T), (run.draws.k, L)]
+    labels = [pair for record in records for pair in [(record.t, T), (record.k, L)]]
     for chain in run.chains:
         labels += [(chain.state.t - first_slot, T), (chain.state.k, L)]
     if any(values.min(initial=0) < 0 or values.max(initial=0) >= top for values, top in labels):
@@ -165,7 +217,21 @@ def _check_shapes(saved: Saved) -> None:
 
 def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     data = _restore_data(header["data"], arrays["codes"], arrays["values"])
-    settings = Settings(**header["settings"] | {"prior": Prior(**header["settings"]["prior"])})
+    stored = header["settings"]
+    grows = tuple(stored.get("grows", (False, False)))
+    settings = Settings(**stored | {"prior": Prior(**stored["prior"]), "grows": grows})
+    layout = (
+        Layout(data, settings.prior, settings.covariance)
+        if not settings.adapts
+        else (
+            AdaptedLayout(
+                data,
+                settings.prior,
+                [_restore_learned(arrays, b) for b in range(len(data._blocks))],
+            )
+        )
+    )
+    fused = [arrays[member] for member in _CLUSTERS if "clusters.t" in arrays]
     chains = [_restore_chain(arrays, c, state) for c, state in enumerate(header["random_states"])]
     draws = Record(*(arrays[member] for member in _DRAWS))
     kinds = [name.removeprefix("estimate.") for name in arrays if name.startswith("estimate.")]
@@ -173,7 +239,10 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     saved = Saved(
         data=data,
         settings=settings,
-        layout=Layout(data, settings.prior, settings.covariance),
+        layout=layout,
+        clusters=Record._make([*fused, draws.imputed[:, :0]]) if fused else None,
+        fuses=header.get("fuses", True),
+        version=header["version"],
         schedule=Schedule(tuple(stops), *rule),
         run=Run(chains, header["done"], arrays["sweeps"], draws),
         bounds=tuple(header["bounds"]),

@@ -63,9 +63,10 @@ def until_converged(cap: int) -> Schedule:
     return Schedule(tuple(stops))
 
 
-def default_cap(rows: int, features: int) -> int:
-    """300,000 sweeps, or fewer for a table whose sweeps are dear."""
-    return int(np.clip(5e9 / (rows * features), 4000, 300_000))
+def default_cap(rows: int, features: int, adapts: bool = False) -> int:
+    """300,000 sweeps, or fewer for a table whose sweeps are dear. A default fit gets a tenth."""
+    sweeps = np.clip(5e9 / (rows * features), 4000, 300_000)
+    return int(max(sweeps / 10, 2000) if adapts else sweeps)
 
 # %% ../../nbs/mcmc/running.ipynb #8cdefa45
 def fixed_length(iterations: int, burn_in: int | None, thin: int | None) -> Schedule:

@@ -71,7 +71,7 @@ def new_work(packed: Packed) -> Work:
 def evidence(packed: Packed, block: int, stats: np.ndarray) -> float:
     """The log evidence of one block's variables."""
     terms = packed.terms[packed.term_starts[block] : packed.term_starts[block + 1]]
-    return block_evidence(terms, stats, packed.scratch)
+    return block_evidence(terms, packed.matrices, stats, packed.scratch)
 
 
 @splice
@@ -80,7 +80,7 @@ def set_atom(
 ) -> None:
     """Overwrite `atom` with an atom for one block's variables."""
     terms = packed.terms[packed.term_starts[block] : packed.term_starts[block + 1]]
-    block_atom(terms, stats, atom, how, rng, packed.scratch)
+    block_atom(terms, packed.matrices, stats, atom, how, rng, packed.scratch)
 
 # %% ../../nbs/mcmc/state.ipynb #0a9d1b49
 @splice

@@ -33,6 +33,7 @@ _FULL = FULL.code
 @routine
 def block_atom(
     terms: np.ndarray,
+    matrices: np.ndarray,
     stats: np.ndarray,
     atom: np.ndarray,
     how: int,
@@ -50,11 +51,13 @@ def block_atom(
         elif term.family == _CATEGORICAL:
             categorical_atom(term, stats, atom, how, rng)
         else:
-            full_atom(term, stats, atom, how, rng, scratch)
+            full_atom(term, matrices, stats, atom, how, rng, scratch)
 
 # %% ../../nbs/model/dispatch.ipynb #e40be041
 @routine
-def block_evidence(terms: np.ndarray, stats: np.ndarray, scratch: np.ndarray) -> float:
+def block_evidence(
+    terms: np.ndarray, matrices: np.ndarray, stats: np.ndarray, scratch: np.ndarray
+) -> float:
     """The log density of the rows summed in `stats`, with their atom integrated out."""
     if not stats[0] > 0:
         return 0.0
@@ -68,7 +71,7 @@ def block_evidence(terms: np.ndarray, stats: np.ndarray, scratch: np.ndarray) ->
         elif term.family == _CATEGORICAL:
             total += categorical_evidence(term, stats)
         else:
-            total += full_evidence(term, stats, scratch)
+            total += full_evidence(term, matrices, stats, scratch)
     return total
 
 # %% ../../nbs/model/dispatch.ipynb #d2afa0da

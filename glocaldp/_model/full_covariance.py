@@ -77,26 +77,34 @@ def back_solve(factor: np.ndarray, vector: np.ndarray) -> None:
 
 
 @routine
-def _factor_scatter(term: Any, stats: np.ndarray, factor: np.ndarray) -> float:
+def _factor_scatter(
+    term: Any, matrices: np.ndarray, stats: np.ndarray, factor: np.ndarray
+) -> float:
     """Put the Cholesky factor of B' in `factor`, and return its log determinant."""
     kappa = term.kappa + stats[term.present]
     for r in range(term.dim):
         for c in range(r + 1):
             outer = stats[term.start + r] * stats[term.start + c] / kappa
             factor[r, c] = stats[pair_feature(term, r, c)] - outer
-        factor[r, r] = max(factor[r, r], 0.0) + 2 * term.prior_scale
+        factor[r, r] = max(factor[r, r], 0.0)
+        if term.matrix < 0:
+            factor[r, r] += 2 * term.prior_scale
+            continue
+        for c in range(r + 1):
+            factor[r, c] += 2 * term.prior_scale * matrices[term.matrix + r * (r + 1) // 2 + c]
     return cholesky(factor, term.dim)
 
 # %% ../../nbs/model/full_covariance.ipynb #5f0e94bc
 @routine
-def full_evidence(term: Any, stats: np.ndarray, scratch: np.ndarray) -> float:
+def full_evidence(term: Any, matrices: np.ndarray, stats: np.ndarray, scratch: np.ndarray) -> float:
     """The log of equation (2)."""
     p, n = term.dim, stats[term.present]
     nu = 2 * term.prior_shape + p - 1
     each = (
         nu * math.log(2 * term.prior_scale) - n * math.log(math.pi) - math.log(1 + n / term.kappa)
     )
-    value = (p * each - (nu + n) * _factor_scatter(term, stats, scratch)) / 2
+    value = (p * each - (nu + n) * _factor_scatter(term, matrices, stats, scratch)) / 2
+    value += nu * term.log_det / 2
     for c in range(p):
         value += lgamma(term.prior_shape + (c + n) / 2) - lgamma(term.prior_shape + c / 2)
     return value
@@ -104,12 +112,18 @@ def full_evidence(term: Any, stats: np.ndarray, scratch: np.ndarray) -> float:
 # %% ../../nbs/model/full_covariance.ipynb #3bcd0ed1
 @routine
 def full_atom(
-    term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng: Generator, scratch: np.ndarray
+    term: Any,
+    matrices: np.ndarray,
+    stats: np.ndarray,
+    atom: np.ndarray,
+    how: int,
+    rng: Generator,
+    scratch: np.ndarray,
 ) -> None:
     """Add this term's part to `atom`, which starts at zero."""
     p, n = term.dim, stats[term.present]
     nu, kappa, w = 2 * term.prior_shape + p - 1 + n, term.kappa + n, scratch[-1, :p]
-    constant = -_factor_scatter(term, stats, scratch) - p * LOG_2PI
+    constant = -_factor_scatter(term, matrices, stats, scratch) - p * LOG_2PI
     for c in range(p):
         if how == DRAW:
             log_square = math.log(2) + draw_log_gamma((nu - c) / 2, rng)

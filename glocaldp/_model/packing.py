@@ -7,7 +7,8 @@ __all__ = ['COVARIANCES', 'PART', 'Packed', 'ColumnSet', 'modelled', 'packed_pos
 
 # %% ../../nbs/model/packing.ipynb #2a6df1b8
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,8 +20,8 @@ from .._data.grouped_data import GroupedData
 from .categorical import CATEGORICAL
 from .full_covariance import FULL
 from .gaussian import DIAG, KNOWN, SPHERICAL
-from .prior import Prior
-from .scaling import Scale, fit_scale
+from .prior import Prior, ShapePrior
+from .scaling import Scale, fit_scale, tied_values
 from .terms import TERM, Family, new_term
 
 # %% ../../nbs/model/packing.ipynb #c03f1170
@@ -35,6 +36,7 @@ class Packed(NamedTuple):
     starts: np.ndarray  # (groups + 1,) the first row of each group
     widths: np.ndarray  # (1 + groups,) the features in use up to the end of each block
     terms: np.ndarray  # (terms,) records, block after block
+    matrices: np.ndarray  # the lower triangles of the terms' prior matrices, one after another
     term_starts: np.ndarray  # (2 + groups,) the first term of each block
     parts: np.ndarray  # (parts, 3) a group, and the first and last-plus-one of some of its rows
     incomplete_rows: np.ndarray  # (incomplete rows, 2) each row with imputed cells, and its group
@@ -53,6 +55,7 @@ class ColumnSet(NamedTuple):
     term: Any
     columns: list[int]
     scales: list[Scale]  # one a column; none for a category
+    shape: ShapePrior | None = None  # if the term's prior was learned
 
 
 def modelled(block: Block, column: int) -> np.ndarray:
@@ -61,11 +64,14 @@ def modelled(block: Block, column: int) -> np.ndarray:
     return np.log(values) if block.variables[column].log else values
 
 
-def _scales(block: Block, prior: Prior) -> dict[int, Scale | None]:
+def _scales(block: Block, prior: Prior, standardised: bool) -> dict[int, Scale | None]:
     """The scale of each column that is used; None for a category."""
     scales: dict[int, Scale | None] = {}
     for c, variable in enumerate(block.variables):
-        if variable.levels is None:
+        if variable.levels is None and standardised:
+            seen = block.values[~np.isnan(block.values[:, c]), c]
+            scales[c] = Scale(0.0, 1.0, *tied_values(seen, 1.0))
+        elif variable.levels is None:
             if scale := fit_scale(modelled(block, c), prior):
                 scales[c] = scale
         elif variable.levels and np.nanmax(block.values[:, c]) > np.nanmin(block.values[:, c]):
@@ -74,13 +80,17 @@ def _scales(block: Block, prior: Prior) -> dict[int, Scale | None]:
 
 # %% ../../nbs/model/packing.ipynb #4ee76f8e
 def _column_sets(
-    block: Block, prior: Prior, covariance: str, start: int, gaps: bool
+    block: Block, prior: Prior, covariance: str, start: int, gaps: bool, shape: ShapePrior | None
 ) -> tuple[list[ColumnSet], int]:
     """The terms of a block, laid out from feature `start`, and the feature after their last."""
-    scales = _scales(block, prior)
+    scales = _scales(block, prior, standardised=shape is not None)
     gappy = gaps | np.isnan(block.values).any(axis=0)
     measured = {c: scale for c, scale in scales.items() if scale is not None}
-    if prior.variance:
+    if shape is not None:
+        runs = [(FULL, list(measured))]
+        dof = (shape.dof - len(measured) + 1) / 2
+        prior = replace(prior, kappa=shape.kappa, shape=dof, scale=shape.dof / 2)
+    elif prior.variance:
         runs = [(KNOWN, list(measured))]
     elif covariance != "diag" and len(measured) > 1:
         runs = [(COVARIANCES[covariance], list(measured))]
@@ -94,7 +104,7 @@ def _column_sets(
             size = len(block.variables[columns[0]].levels or columns)
             term, start = new_term(family, start, size, prior, bool(gappy[columns].any()))
             own = [measured[c] for c in columns if c in measured]
-            column_sets.append(ColumnSet(family, term, columns, own))
+            column_sets.append(ColumnSet(family, term, columns, own, shape if own else None))
     return column_sets, start
 
 # %% ../../nbs/model/packing.ipynb #0d1855a5
@@ -111,6 +121,8 @@ def _scaled(
     rounding = np.zeros_like(values)
     for c, scale in enumerate(column_set.scales):
         values[c], rounding[c] = scale.apply(values[c])
+    if column_set.shape is not None:
+        rounding += column_set.shape.floor[:, None] * ~np.isnan(values)
     if len(extreme := np.argwhere(np.abs(values) > 1e100)):
         name = block.variables[column_set.columns[extreme[0, 0]]].name
         (row,) = data.index[[block.rows[within[extreme[0, 1]]]]].tolist()
@@ -141,6 +153,17 @@ def _write_features(
     return features, np.concatenate(missing)
 
 
+def _terms_and_matrices(column_sets: list[ColumnSet]) -> tuple[np.ndarray, np.ndarray]:
+    """The terms as one array, and the matrices of learned priors that they point into."""
+    terms, matrices = np.array([column_set.term for column_set in column_sets], TERM), np.empty(0)
+    for term, column_set in zip(terms, column_sets, strict=True):
+        if column_set.shape is not None:
+            matrix = column_set.shape.covariance
+            term["matrix"], term["log_det"] = len(matrices), np.linalg.slogdet(matrix)[1]
+            matrices = np.append(matrices, matrix[np.tril_indices(len(matrix))])
+    return terms, matrices
+
+
 def _parts(starts: np.ndarray) -> np.ndarray:
     """Each group's rows, at most `PART` at a time."""
     spans = enumerate(pairwise(starts))
@@ -152,13 +175,22 @@ def _parts(starts: np.ndarray) -> np.ndarray:
 class Layout:
     """The scale and the term of every variable. With `gaps`, any cell may be missing."""
 
-    def __init__(self, data: GroupedData, prior: Prior, covariance: str, gaps: bool = False):
-        self.prior = prior
+    def __init__(
+        self,
+        data: GroupedData,
+        prior: Prior,
+        covariance: str,
+        gaps: bool = False,
+        shapes: Sequence[ShapePrior | None] = (),
+    ):
+        self.prior, self.covariance = prior, covariance
         self.column_sets: list[list[ColumnSet]] = []
         self.widths: list[int] = []
         for b, block in enumerate(data._blocks):
             start = self.widths[0] if b else 1
-            column_sets, width = _column_sets(block, prior, covariance, start, gaps)
+            column_sets, width = _column_sets(
+                block, prior, covariance, start, gaps, shapes[b] if shapes else None
+            )
             self.column_sets.append(column_sets)
             self.widths.append(width)
         # Whether each group has local variables that can tell its rows apart.
@@ -168,7 +200,11 @@ class Layout:
         for block, column_sets in zip(data._blocks, self.column_sets, strict=False):
             yield from ((block, column_set) for column_set in column_sets)
 
-    def log_jacobian(self, data: GroupedData) -> np.ndarray:
+    def with_gaps(self, data: GroupedData) -> "Layout":
+        """The layout of the fitted `data` in which any cell may be missing, as in a new row."""
+        return Layout(data, self.prior, self.covariance, gaps=True)
+
+    def log_jacobian(self, data: GroupedData, fitted: bool = True) -> np.ndarray:
         """For each row, what to add to a log density to put it in the user's units."""
         total = np.zeros(len(data))
         for block, column_set in self._each(data):
@@ -179,7 +215,12 @@ class Layout:
         return total
 
     def pack(
-        self, data: GroupedData, max_global: int, max_local: int, rounded: bool = True
+        self,
+        data: GroupedData,
+        max_global: int,
+        max_local: int,
+        rounded: bool = True,
+        fitted: bool = True,
     ) -> Packed:
         """The features of `data`, each row at its `packed_position`."""
         groups = len(data._groups)
@@ -194,11 +235,13 @@ class Layout:
             [1]
             + [len(column_set.columns) for column_set in column_sets if column_set.family == FULL]
         )
+        terms, matrices = _terms_and_matrices(column_sets)
         return Packed(
             features=features,
             starts=starts,
             widths=np.array(self.widths + self.widths[:1] * unfitted),
-            terms=np.array([column_set.term for column_set in column_sets], TERM),
+            terms=terms,
+            matrices=matrices,
             term_starts=np.cumsum([0, *map(len, self.column_sets)] + [0] * unfitted),
             parts=_parts(starts),
             incomplete_rows=np.stack(

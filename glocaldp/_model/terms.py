@@ -27,6 +27,8 @@ _FIELDS = [
     ("prior_shape", "f8"),  # for a category, the prior count of a level
     ("prior_scale", "f8"),  # for a known variance, that variance
     ("log_norm", "f8"),  # log of scale ** shape / Gamma(shape)
+    ("matrix", "i8"),  # for a full covariance, where its prior's matrix starts; -1 for the identity
+    ("log_det", "f8"),  # of that matrix
 ]
 TERM = np.dtype((np.record, _FIELDS))  # a record's fields are attributes in plain Python too
 
@@ -64,5 +66,5 @@ def new_term(
     shape = prior.dirichlet if family.categorical else prior.shape
     scale = prior.variance or prior.scale
     place = (family.code, start, size, variances, size // variances, present)
-    numbers = (prior.kappa, shape, scale, shape * math.log(scale) - math.lgamma(shape))
+    numbers = (prior.kappa, shape, scale, shape * math.log(scale) - math.lgamma(shape), -1, 0)
     return np.array([place + numbers], TERM)[0], start + features + flags

@@ -45,8 +45,10 @@ def _log_densities(
 ) -> Iterator[np.ndarray]:
     """For each of the draws `which`, the log of (1) for all `rows`, in the user's order."""
     layout = posterior.open_layout
-    packed = layout.pack(rows, *posterior.settings.slots, rounded=rows is posterior.data)
-    stretch = layout.log_jacobian(rows)
+    packed = layout.pack(
+        rows, *posterior.settings.slots, rounded=rows is posterior.data, fitted=False
+    )
+    stretch = layout.log_jacobian(rows, fitted=False)
     for drawn in parameters(posterior, which):
         values = stretch.copy()
         for j, _, logs in log_terms(packed, drawn):

@@ -33,7 +33,7 @@ def parameters(posterior: Posterior, which: np.ndarray) -> Iterator[Parameters]:
     """Weights and atoms for each of the draws `which`."""
     L, T = posterior.settings.slots
     groups = len(posterior.spans)
-    draws = posterior.draws
+    draws = posterior.components.draws
     packed = posterior.open_layout.pack(posterior.data, L, T)
     blocks = 1 + np.arange(groups).repeat(T)
     for m in which.tolist():

@@ -25,6 +25,13 @@ def _local_names(estimate: Estimate, j: int) -> list[str]:
     return list(dict.fromkeys(estimate.names[j] + estimate.first_names))
 
 
+def _codes(
+    components: np.ndarray, clusters: np.ndarray, reported: np.ndarray, slots: int
+) -> np.ndarray:
+    """For each slot of a draw's `components`, the match of the cluster that it is a part of."""
+    return match(components, match(clusters, reported, slots)[clusters], slots)
+
+
 def _add_terms(total: np.ndarray, logs: np.ndarray, codes: np.ndarray) -> None:
     """Add each log term into the column of `total` that its code names; -1 names none."""
     top = logs[:, codes >= 0].max(axis=1, keepdims=True)
@@ -38,22 +45,23 @@ def new_probabilities(
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
     """Equation (1): global for all rows, and local for each group with local variables."""
     (L, T), which = posterior.settings.slots, draws_within_budget(posterior, len(new))
-    packed = posterior.open_layout.pack(new, L, T)
+    packed = posterior.open_layout.pack(new, L, T, fitted=False)
     rows = [block.rows for block in new._blocks[1:]]
     global_logs = [np.full((len(own), len(estimate.global_names)), -np.inf) for own in rows]
-    local_logs, firsts = {}, {}
+    local_logs, firsts, pieces = {}, {}, posterior.components
     for j in np.flatnonzero(posterior.layout.has_local).tolist():
         names = _local_names(estimate, j)
         local_logs[j] = np.full((len(rows[j]), len(names)), -np.inf)
         firsts[j] = np.array([names.index(name) for name in estimate.first_names] + [-1])
 
     for m, drawn in zip(which, parameters(posterior, which), strict=True):
-        codes = match(posterior.global_draw(m), estimate.global_codes, L)
+        codes = _codes(pieces.global_draw(m), posterior.global_draw(m), estimate.global_codes, L)
         for j, k, logs in log_terms(packed, drawn):
             _add_terms(global_logs[j], logs, codes[k])
             if j in local_logs:
                 span = posterior.spans[j]
-                own = match(posterior.draws.t[m, span], estimate.local_codes[span], T)
+                slots = pieces.draws.t[m, span], posterior.draws.t[m, span]
+                own = _codes(*slots, estimate.local_codes[span], T)
                 _add_terms(local_logs[j], logs, np.where(own >= 0, own, firsts[j][codes[k]]))
 
     global_p = softmax(np.concatenate(global_logs))[0][packed_position(new)]

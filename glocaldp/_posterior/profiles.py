@@ -7,6 +7,7 @@ __all__ = ['summary', 'profiles']
 
 # %% ../../nbs/posterior/profiles.ipynb #bc8494cf
 from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -59,9 +60,10 @@ def summary(posterior: Posterior, estimate: Estimate, level: str) -> pd.DataFram
     return pd.concat(tables, keys=groups, names=["group", "local_cluster"])
 
 # %% ../../nbs/posterior/profiles.ipynb #afb63079
-def _in_user_units(
-    block: Block, column_set: ColumnSet, atoms: np.ndarray
-) -> Iterator[tuple[Any, Any, np.ndarray]]:
+_Means = Iterator[tuple[Any, Any, np.ndarray]]  # a variable, a level or None, and drawn means
+
+
+def _in_user_units(block: Block, column_set: ColumnSet, atoms: np.ndarray) -> _Means:
     """For each variable or level: its name, the level if any, and its mean under each atom."""
     variables = [block.variables[c] for c in column_set.columns]
     with np.errstate(all="ignore"):  # a cluster with no observed cell has only the prior's mean
@@ -91,21 +93,86 @@ def _cluster_atoms(
                 atoms[b].append(drawn.psi[b - 1, slots])
     return {b: np.stack(draws, axis=1) for b, draws in atoms.items()}
 
-# %% ../../nbs/posterior/profiles.ipynb #0de3bcf3
+# %% ../../nbs/posterior/profiles.ipynb #e9d24839
+def _bootstrap(
+    block: Block, members: np.ndarray, dirichlet: float, rng: np.random.Generator
+) -> _Means:
+    """Each variable's mean or shares in the clusters whose rows `members` marks, one a line."""
+    rows = members.any(axis=0)
+    weights = rng.standard_exponential((len(members), rows.sum())) * members[:, rows]
+    counted = members[:, rows].astype(float)
+    sizes = counted.sum(axis=1)
+    for variable, values in zip(block.variables, block.values[rows].T, strict=True):
+        seen = ~np.isnan(values)
+        if variable.levels is not None:
+            counts = weights @ (values[:, None] == np.arange(len(variable.levels)))
+            counts += rng.standard_gamma(dirichlet, counts.shape)
+            shares = counts / counts.sum(axis=1, keepdims=True)
+            yield from zip(repeat(variable.name), variable.levels, shares.T)
+            continue
+        x = np.where(seen, np.log(values) if variable.log else values, 0)
+        with np.errstate(invalid="ignore"):
+            means = weights @ x / (weights @ seen.astype(float))
+        if np.median(counted @ seen if not seen.all() else sizes) < 2:  # one cell shows no spread
+            means[:] = np.nan
+        yield variable.name, None, np.exp(means) if variable.log else means
+
+
+def _bootstrapped(posterior: Posterior, estimate: Estimate, b: int) -> Iterator[_Means]:
+    """The drawn means of each cluster of block `b`."""
+    block, which = (
+        posterior.data._blocks[b],
+        draws_within_budget(posterior, posterior.data._blocks[b].values.size // 100),
+    )
+    if b:
+        reported, draws = (
+            estimate.local_codes[posterior.spans[b - 1]],
+            posterior.local_labels(b - 1, which),
+        )
+    else:
+        reported, draws = (
+            posterior.unpack(estimate.global_codes),
+            posterior.unpack(posterior.global_labels(which).T).T,
+        )
+    slots = np.array([majority_clusters(reported, drawn) for drawn in draws])
+    kept, learned = np.ones(len(reported), bool), posterior.layout.learned[b]  # type: ignore[attr-defined]
+    kept[learned.outliers if learned else []] = False
+    for code, own in enumerate(slots.T):
+        members = (draws == own[:, None]) & kept
+        yield _bootstrap(
+            block, members, posterior.settings.prior.dirichlet, np.random.default_rng([b, code])
+        )
+
+# %% ../../nbs/posterior/profiles.ipynb #e3fe0478
+def _from_atoms(block: Block, column_sets: list[ColumnSet], atoms: np.ndarray) -> _Means:
+    for column_set in column_sets:
+        yield from _in_user_units(block, column_set, atoms)
+
+
+def _interval(means: np.ndarray, probability: float) -> np.ndarray:
+    """The median and a central interval; missing if there is no draw."""
+    means = means[~np.isnan(means)]
+    if not len(means):
+        return np.full(3, np.nan)
+    return np.quantile(means, [0.5, (1 - probability) / 2, (1 + probability) / 2], method="nearest")
+
+
 def profiles(
     posterior: Posterior, estimate: Estimate, level: str, probability: float
 ) -> pd.DataFrame:
     """Posterior medians and intervals: of shared variables by global cluster, or local by local."""
-    layout, data = posterior.open_layout, posterior.data
-    blocks = [0] if level == "global" else (1 + np.flatnonzero(layout.has_local)).tolist()
-    lines, quantiles = [], [0.5, (1 - probability) / 2, (1 + probability) / 2]
-    for b, clusters in _cluster_atoms(posterior, estimate, blocks).items():
-        for code, atoms in enumerate(clusters):
+    data, adapts = posterior.data, posterior.settings.adapts
+    blocks = [0] if level == "global" else (1 + np.flatnonzero(posterior.layout.has_local)).tolist()
+    atoms, lines = {} if adapts else _cluster_atoms(posterior, estimate, blocks), []
+    for b in blocks:
+        if adapts:
+            clusters = _bootstrapped(posterior, estimate, b)
+        else:
+            column_sets = posterior.open_layout.column_sets[b]
+            clusters = (_from_atoms(data._blocks[b], column_sets, own) for own in atoms[b])
+        for code, drawn in enumerate(clusters):
             cluster = (data._groups[b - 1], estimate.names[b - 1][code]) if b else (code + 1,)
-            for column_set in layout.column_sets[b]:
-                for name, category, means in _in_user_units(data._blocks[b], column_set, atoms):
-                    interval = np.nanquantile(means, quantiles, method="nearest")
-                    lines.append((*cluster, name, category, *interval))
+            lines += [(*cluster, *key, *_interval(means, probability)) for *key, means in drawn]
     keys = ["global_cluster"] if level == "global" else ["group", "local_cluster"]
     columns = [*keys, "variable", "category", "estimate", "lower", "upper"]
     return pd.DataFrame(lines, columns=columns)

@@ -6,7 +6,7 @@
 __all__ = ['Settings', 'Posterior', 'trace']
 
 # %% ../../nbs/posterior/sample.ipynb #b4623474
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ class Settings(NamedTuple):
     max_local: int
     covariance: str
     prior: Prior
+    adapts: bool = False  # whether the table's coordinates and the clusters' prior are learned
+    grows: tuple[bool, bool] = (False, False)  # whether each truncation level may be raised
 
     @property
     def slots(self) -> tuple[int, int]:
@@ -42,6 +44,12 @@ class Posterior:
     layout: Layout
     draws: Record
     chains: int
+    unfused: Record | None = None  # the mixture components, if `draws` holds unions of them
+
+    @cached_property
+    def components(self) -> "Posterior":
+        """The draws of the mixture components, which have the weights and the atoms."""
+        return self if self.unfused is None else replace(self, draws=self.unfused, unfused=None)
 
     def __len__(self) -> int:
         return len(self.draws.t)
@@ -60,7 +68,7 @@ class Posterior:
     @cached_property
     def open_layout(self) -> Layout:
         """A layout in which any cell may be missing, as it may in a new row."""
-        return Layout(self.data, self.settings.prior, self.settings.covariance, gaps=True)
+        return self.layout.with_gaps(self.data)
 
     @cached_property
     def first_slot(self) -> np.ndarray:

@@ -36,6 +36,9 @@ for case, (_, _, model) in CASES.items():
         run = {"restarts": 1} if method == "variational" else {"iterations": 30, "chains": 1}
         fit = model.fit(data_of(case), method=method, seed=1, progress=False, **run)
         print(fit.labels().local_cluster.tolist(), fit.trace.log_posterior.mean().round(6))
+from glocaldp import GLocalDP
+fit = GLocalDP(4, 3).fit(data_of("full"), iterations=30, chains=1, seed=1, progress=False)
+print(fit.trace.n_local.tolist())
 """
 
 

@@ -169,3 +169,23 @@ def test_predict_reads_new_rows_as_a_fit_from_python_did(tmp_path, monkeypatch, 
             assert run(["predict", "fit.npz", "new.csv", "--overwrite", *flags]) == 0
         assert ("--estimate vi" in capsys.readouterr().err) == warned
     assert read_table("predictions.csv").group.tolist() == ["Aa", "aa"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "learns"),
+    [
+        ("", True),
+        ("--max-global 9", True),
+        ("--covariance diag", False),
+        ("--prior scaled", False),
+        ("--width 0.6", False),
+        ("--method blocked", False),
+    ],
+)
+def test_the_model_is_learned_unless_a_flag_names_one(glocaldp, no_figures, flags, learns):
+    x = np.random.default_rng(0).normal(np.arange(80) % 2 * 9)
+    pd.DataFrame({"site": "a", "x": [*x, 1e5]}).to_csv("two.csv", index=False)
+    assert glocaldp(f"fit two.csv --group site --shared x --iterations 40 --seed 1 {flags}")[0] == 0
+    summary = Path("results/summary.txt").read_text()
+    assert ("outliers (shared): 1 set aside" in summary) == ("Outliers, which" in summary) == learns
+    assert ("chosen as needed. Override: --max-global" in summary) == (flags == "")

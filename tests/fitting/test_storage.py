@@ -1,6 +1,7 @@
 """Saving, loading, extending and resuming."""
 
 import json
+import pickle
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 from cases import CASES, FRAME, data_of
 
 from glocaldp import GLocalDP, GroupedData, load, simulate
+from glocaldp._fitting.storage import write
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::glocaldp.ConvergenceWarning", "ignore::glocaldp.TruncationWarning"
@@ -147,8 +149,10 @@ def test_a_foreign_archive(tmp_path):
         load(tmp_path / "other.npz")
 
 
-@pytest.mark.parametrize("name", ["version_1", "version_1_blocked", "version_1_variational"])
-def test_a_version_1_file_still_opens_whole(name):
+@pytest.mark.parametrize(
+    "name", ["version_1", "version_1_blocked", "version_1_variational", "version_2"]
+)
+def test_a_file_of_each_version_still_opens_whole(name):
     """The fit and its answers were written together, by the release that defined the format."""
     fit, answers = load(DATA / f"{name}.npz"), pd.read_csv(DATA / f"{name}.csv", index_col="id")
     frame = fit.data.to_frame()
@@ -170,3 +174,60 @@ def test_a_default_burn_in_and_thinning_grow_with_the_run():
     fit = CASES["diag"][2].fit(data_of("diag"), iterations=100, chains=2, **QUIET)
     longer = fit.extend(5000, progress=False)
     assert len(longer.trace) <= 2000 and longer._saved.run.sweeps[0] > 2550
+
+
+@pytest.fixture(scope="module")
+def untidy():
+    """A table that uses every learned part: skew, many columns, gaps, a category and an outlier."""
+    rng = np.random.default_rng(0)
+    kind = np.arange(120) % 2
+    frame = pd.DataFrame(np.exp(rng.normal(3 * kind[:, None], 1, (120, 12)) / 2)).add_prefix("x")
+    frame = frame.assign(
+        group=np.arange(120) // 60, y=rng.normal(8 * kind), sex=rng.random(120) < 0.5
+    )
+    frame.loc[3, "y"], frame.loc[5, "x1"] = 1e4, np.nan
+    return GroupedData.from_frame(frame, "group", [*frame.columns[:12], "sex"], {0: ["y"]})
+
+
+@pytest.mark.parametrize("method", ["auto", "variational"])
+def test_a_default_fit_answers_alike_when_loaded_or_unpickled(untidy, tmp_path, method):
+    run = {"iterations": 60} if method == "auto" else {"restarts": 1}
+    fit, rows = GLocalDP().fit(untidy, method=method, **run, **QUIET), untidy.to_frame()[:8]
+    assert 3 in fit.outliers().index and "principal components" in repr(fit)
+    fit.save(tmp_path / "fit")
+    for back in (load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))):
+        assert repr(back) == repr(fit)
+        for ask in ("labels", "choices", "outliers", "relevance", "profiles", "sharing"):
+            assert getattr(back, ask)().equals(getattr(fit, ask)()), ask
+        assert back.components().labels().equals(fit.components().labels())
+        assert back.log_density(rows).equals(fit.log_density(rows))
+
+
+def test_extending_a_default_fit_equals_one_longer_run(untidy):
+    run = {"burn_in": 20, "thin": 3, **QUIET}
+    longer = GLocalDP().fit(untidy, iterations=50, **run).extend(40, progress=False)
+    whole = GLocalDP().fit(untidy, iterations=90, **run)
+    assert longer.trace.equals(whole.trace) and longer.labels().equals(whole.labels())
+
+
+def test_an_interrupted_default_fit_resumes_without_learning_again(untidy, tmp_path, monkeypatch):
+    def interrupt(saved, path):
+        write(saved, path)
+        raise KeyboardInterrupt
+
+    run = {"iterations": 60, "checkpoint": tmp_path / "run", **QUIET}
+    whole = GLocalDP().fit(untidy, iterations=60, **QUIET)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("glocaldp._fitting.engines.write", interrupt)
+        GLocalDP().fit(untidy, **run)
+    monkeypatch.delattr("glocaldp._fitting.adapting.adapt")
+    assert GLocalDP().fit(untidy, **run).trace.equals(whole.trace)
+
+
+def test_a_version_1_checkpoint_answers_the_default_call_that_made_it(tmp_path):
+    data, run = data_of("categorical"), {"iterations": 40, "checkpoint": tmp_path / "run", **QUIET}
+    then = GLocalDP(covariance="diag").fit(data, **run)
+    with pytest.raises(ValueError, match="different model"):
+        GLocalDP().fit(data, **run)
+    rewrite(tmp_path / "run", header={"version": 1})
+    assert GLocalDP().fit(data, **run).trace.equals(then.trace)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES, PLANS, chain_means, data_of, exact_of, packed_of
+from cases import CASES, FRAME, PLANS, chain_means, data_of, exact_of, packed_of
 from exact import Exact, statistics, z_limit, z_scores
 from scipy import stats
 
@@ -16,6 +16,8 @@ from glocaldp import GLocalDP, GroupedData, Prior
 from glocaldp._mcmc.draws import new_record, record_draw
 from glocaldp._mcmc.state import new_state, new_work
 from glocaldp._mcmc.sweep import WHOLE, Plan, run_sweeps
+from glocaldp._model.packing import Layout
+from glocaldp._model.prior import ShapePrior
 
 pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.TruncationWarning")
 
@@ -26,6 +28,27 @@ pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.TruncationWarning")
 def test_chains_reach_the_exact_posterior(case, method):
     means = chain_means(packed_of(case), CASES[case][2].prior, PLANS[method])
     z = z_scores(means, exact_of(case).means())
+    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["blocked", "auto"])
+def test_a_learned_shape_is_the_fixed_prior_on_whitened_columns(method):
+    """A triangular whitening keeps the pattern of missing cells, and changes no probability."""
+    shared, local, model = CASES["full"]
+    frame, prior, rng = FRAME.copy(), replace(model.prior, mean=0.0), np.random.default_rng(0)
+    shapes = []
+    for columns in (shared, local["a"]):
+        d = len(columns)
+        root, dof = np.tril(rng.uniform(0.3, 1.2, (d, d))), 2 * prior.shape + d - 1
+        shapes.append(
+            ShapePrior(root @ root.T * 2 * prior.scale / dof, dof, prior.kappa, np.zeros(d))
+        )
+        frame[columns] = (FRAME[columns].fillna(0) @ root.T).to_numpy() + 0 * FRAME[columns]
+    data = GroupedData.from_frame(frame, "group", shared, local)
+    layout = Layout(data, prior, "full", shapes=[*shapes, None, None])
+    means = chain_means(layout.pack(data, model.max_global, model.max_local), prior, PLANS[method])
+    z = z_scores(means, Exact(FRAME, shared, local, replace(model, prior=prior)).means())
     assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
 
 

@@ -18,7 +18,15 @@ TABLE["g"] = np.repeat(list("abc"), 60)
 
 
 @pytest.fixture(
-    params=["auto diag", "auto full", "blocked spherical", "variational diag", "variational full"]
+    params=[
+        "auto diag",
+        "auto full",
+        "blocked spherical",
+        "variational diag",
+        "variational full",
+        "auto learned",
+        "variational learned",
+    ]
 )
 def fit_of(request):
     method, covariance = request.param.split()
@@ -29,12 +37,12 @@ def fit_of(request):
     def fit(frame, shared=("x", "y"), local=None, **model):
         local = {"a": ["u", "v"], "b": ["u"]} if local is None else local
         data = GroupedData.from_frame(frame, "g", shared, local)
-        result = GLocalDP(covariance=covariance, **model).fit(
-            data, method=method, seed=0, progress=False, **run
-        )
+        model |= {} if covariance == "learned" else {"covariance": covariance}
+        result = GLocalDP(**model).fit(data, method=method, seed=0, progress=False, **run)
         assert np.isfinite(result.trace.to_numpy()).all()
         return result
 
+    fit.learns = covariance == "learned"
     return fit
 
 
@@ -80,8 +88,13 @@ def test_one_wild_value(fit_of, value):
 
 
 def test_a_value_too_large_to_square(fit_of):
-    with pytest.raises(ValueError, match="'x' has a value in row 0"):
-        fit_of(TABLE.assign(x=[1e200, *TABLE.x[1:]]))
+    frame = TABLE.assign(x=[1e200, *TABLE.x[1:]])
+    if fit_of.learns:
+        fit = fit_of(frame)
+        assert 0 in fit.outliers().index and recovers(fit, slice(1, None))
+    else:
+        with pytest.raises(ValueError, match="'x' has a value in row 0"):
+            fit_of(frame)
 
 
 def test_missing_cells_and_an_empty_row(fit_of):
@@ -166,9 +179,7 @@ def test_an_identifier_as_the_group_column(monkeypatch):
 
 
 def test_printing_before_and_after_fitting(fit_of):
-    assert (
-        repr(GLocalDP()) == "GLocalDP(max_global=20, max_local=20, covariance='diag', prior=None)"
-    )
+    assert repr(GLocalDP(5, covariance="diag")) == "GLocalDP(max_global=5, covariance='diag')"
     fit = fit_of(TABLE)
     assert "180 rows in 3 groups" in repr(fit) and "a: 60 rows, local 'u', 'v'" in repr(fit.data)
 

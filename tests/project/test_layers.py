@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["base", "tables", "data", "model", "mcmc", "variational", "posterior", "fitting"]
-LAYERS += ["analysis", "cli"]
+LAYERS = ["base", "tables", "data", "model", "mcmc", "variational", "adapt", "posterior"]
+LAYERS += ["fitting", "analysis", "cli"]
 # What is not in a layer's subpackage, and the last layer that it may import.
 OUTSIDE = {"__init__": "fitting", "_modidx": "base", "_doc_index": "cli"}
 OUTSIDE |= {"_studies": "cli", "_site": "cli"}
