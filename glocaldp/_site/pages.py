@@ -29,7 +29,8 @@ def constant(name: str) -> str:
     """The value of a private constant or type alias, or its name if that is not one of a kind."""
     source = "\n".join(path.read_text("utf-8") for path in get_config().lib_path.rglob("*.py"))
     values = set(re.findall(rf"(?m)^{name} = (.*?)(?:  #.*)?$", source))
-    return values.pop() if len(values) == 1 else name
+    value = values.pop() if len(values) == 1 else name
+    return re.sub(r"^_?Unset\w+\((.*)\)$", r"\1", value)  # a marked default shows as its value
 
 
 def annotation(node: ast.expr) -> str:
