@@ -85,7 +85,9 @@ def test_rows_on_the_workers(client, monkeypatch, kill):
     model = GLocalDP(8, 6)
     here, passes, before = model.fit(data, **VARIATIONAL), [], client.run(os.getpid)
 
-    def tick(self):
+    def tick(self, sweeps=None):
+        if sweeps:  # the pilot run, which stays in the caller
+            return
         passes.append(None)
         if kill and len(passes) == 8:
             holder = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
