@@ -220,17 +220,11 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     stored = header["settings"]
     grows = tuple(stored.get("grows", (False, False)))
     settings = Settings(**stored | {"prior": Prior(**stored["prior"]), "grows": grows})
-    layout = (
-        Layout(data, settings.prior, settings.covariance)
-        if not settings.adapts
-        else (
-            AdaptedLayout(
-                data,
-                settings.prior,
-                [_restore_learned(arrays, b) for b in range(len(data._blocks))],
-            )
-        )
-    )
+    if settings.adapts:
+        learned = [_restore_learned(arrays, b) for b in range(len(data._blocks))]
+        layout: Layout = AdaptedLayout(data, settings.prior, learned)
+    else:
+        layout = Layout(data, settings.prior, settings.covariance)
     fused = [arrays[member] for member in _CLUSTERS if "clusters.t" in arrays]
     chains = [_restore_chain(arrays, c, state) for c, state in enumerate(header["random_states"])]
     draws = Record(*(arrays[member] for member in _DRAWS))
