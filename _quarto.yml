@@ -55,6 +55,8 @@ website:
           - posterior/search.ipynb
           - posterior/estimate.ipynb
           - posterior/diagnostics.ipynb
+          - posterior/monte_carlo_error.ipynb
+          - posterior/rivals.ipynb
           - mcmc/running.ipynb
           - posterior/uncertainty.ipynb
           - posterior/parameters.ipynb
@@ -78,6 +80,8 @@ website:
           - mcmc/concentration.ipynb
           - mcmc/collapsed.ipynb
           - mcmc/split_merge.ipynb
+          - mcmc/shared_only.ipynb
+          - mcmc/row_split_merge.ipynb
           - mcmc/incomplete_rows.ipynb
           - mcmc/sweep.ipynb
           - mcmc/exactness.ipynb
@@ -131,7 +135,9 @@ website:
           - base/compiling.ipynb
           - base/compile_cache.ipynb
           - base/numerics.ipynb
+          - base/blocked_product.ipynb
           - base/workers.ipynb
+          - base/progress.ipynb
           - base/dask_tasks.ipynb
           - tables/cell_types.ipynb
           - tables/file_formats.ipynb

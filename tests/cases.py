@@ -40,6 +40,8 @@ CASES = {
     "categorical": (*MIXED, GLocalDP(3, 4, "diag", replace(PRIOR, dirichlet=0.4))),
     "paper prior": (SHARED, LOCAL, GLocalDP(3, 3, "spherical", Prior.paper())),
     "fixed, no local": (SHARED, {}, GLocalDP(2, 2, "diag", replace(PRIOR, alpha=3, gamma=0.7))),
+    "no local": (SHARED, {}, GLocalDP(4, 3, "diag", PRIOR)),
+    "one group local": (SHARED, {"b": ["u"]}, GLocalDP(3, 4, "diag", PRIOR)),
     "scaled, tied": (
         ["x1", "score"],
         {"a": ["u"]},
@@ -55,6 +57,7 @@ PLANS = {
     "local split-merge": Plan(local_splits=4),
     "global split-merge": Plan(global_splits=4),
 }
+SHARED_ONLY = {"redraws": Plan(redraws=True), "row split-merge": Plan(redraws=True, row_splits=4)}
 
 
 def data_of(case):

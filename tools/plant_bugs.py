@@ -48,8 +48,8 @@ BUGS = [
     Bug(
         "links: d in place of d + g",
         "_mcmc/collapsed",
-        "math.log(d + share) + dot",
-        "math.log(d) + dot",
+        "(state.links[k] + share if",
+        "(state.links[k] if",
         "alone and diag and links",
     ),
     Bug(
@@ -65,6 +65,41 @@ BUGS = [
         "- log_q -",
         "-",
         "alone and diag and global",
+    ),
+    Bug(
+        "shared only: an urn of one slot's weight",
+        "_mcmc/shared_only",
+        "count[k] * share",
+        "share",
+        "alone and redraws",
+    ),
+    Bug(
+        "shared only: empty slots ignore gamma",
+        "_mcmc/shared_only",
+        "(count + gamma)",
+        "count",
+        "alone and redraws",
+    ),
+    Bug(
+        "shared only: splits ignore the other groups' links",
+        "_mcmc/row_split_merge",
+        "first + 1 - side, second + side",
+        "first, second + side",
+        "alone and one and row",
+    ),
+    Bug(
+        "shared only: splits without the binomial factor",
+        "_mcmc/row_split_merge",
+        "- lgamma(b + 1.0) - lgamma(m - b + 1)",
+        "- lgamma(m + 1)",
+        "alone and no and merge",
+    ),
+    Bug(
+        "shared only: alpha ignores the number of slots",
+        "_mcmc/concentration",
+        "spans[m] / slots",
+        "1 / slots",
+        "alone and redraws",
     ),
     Bug(
         "concentrations: no Jacobian",

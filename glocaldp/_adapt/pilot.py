@@ -23,14 +23,15 @@ from glocaldp._adapt.projection import (
 )
 from .representation import Coordinates, Learned, measurements, with_coordinates
 from .transforms import Binned, bin_columns, bin_counts, choose_transforms
+from .._base.progress import Progress
 from .._base.workers import Monitor
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
-from .._mcmc.chains import Chain, advance, nearest_seeds
+from .._mcmc.chains import Chain, advance, nearest_seeds, state_score
 from .._mcmc.incomplete_rows import set_imputed
 from .._mcmc.state import State, new_state
 from .._mcmc.sweep import plan_for
-from .._model.packing import Layout, Packed
+from .._model.packing import Layout, Packed, private_copy
 from .._model.prior import Prior, ShapePrior
 from .._model.scaling import centre_and_spread
 
@@ -88,7 +89,7 @@ class _Pilot(NamedTuple):
     k: np.ndarray
     log_concentration: np.ndarray
     imputed: np.ndarray
-    score: float = -np.inf  # the best log posterior in the last round
+    score: float = -np.inf  # of the state after the last round
 
     def labels(self, b: int) -> np.ndarray:
         """The clusters of block `b`'s rows; -1 for an outlier."""
@@ -142,19 +143,17 @@ class _Pilot(NamedTuple):
     def swept(self, rng: Generator, monitor: Monitor) -> "_Pilot":
         """The pilot after some sweeps of the sampler."""
         packed, state, imputed, _ = self.packed()
-        plan, due = (
-            plan_for("auto", len(self.data._groups)),
-            np.arange(_SWEEPS // 2, _SWEEPS + 1),
+        chain, plan = (
+            Chain(state, imputed, rng.spawn(1)[0]),
+            plan_for("auto", len(self.data._groups), adapts=True),
         )
-        (state, imputed, _), draws = advance(
-            Chain(state, imputed, rng.spawn(1)[0]), packed, plan, _SWEEPS, due, monitor
-        )
+        (state, imputed, _), _ = advance(chain, packed, plan, _SWEEPS, np.arange(0), monitor)
         return self._replace(
             t=state.t,
             k=state.k,
             log_concentration=state.log_concentration,
             imputed=imputed,
-            score=draws.numbers[:, 0].max(),
+            score=state_score(private_copy(packed), state),
         )
 
     def started(self, labels: np.ndarray) -> "_Pilot":
@@ -276,7 +275,7 @@ def adapt(
     data: GroupedData,
     prior: Prior,
     slots: tuple[int, int],
-    progress: bool = False,
+    progress: Progress | None = None,
     parts: Parts = ALL_PARTS,
 ) -> Adaptation:
     """Learn the coordinates, shapes and outliers of `data`, with room for so many `slots`."""

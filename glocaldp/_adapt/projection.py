@@ -102,7 +102,12 @@ def principal_components(values: np.ndarray, within: np.ndarray, most: int) -> P
     size = min(n, p)
     top = [max(0, size - most), size - 1]
     eigenvalues, vectors = eigh(A @ A.T if wide else A.T @ A, subset_by_index=top)
-    kept = max(2, (eigenvalues > (1 + np.sqrt(p / n)) ** 2).sum())
+    chance = (1 + np.sqrt(p / n)) ** 2 - 1
+    clear = eigenvalues > 1 + chance
+    noise = min(
+        1, (np.einsum("ij,ij->", A, A) - eigenvalues[clear].sum()) / max(1, p - clear.sum())
+    )
+    kept = max(2, (eigenvalues > 1 + noise * chance).sum())
     eigenvalues, vectors = eigenvalues[::-1][:kept].clip(min=1e-6), vectors[:, ::-1][:, :kept]
     loadings = A.T @ vectors / np.sqrt(eigenvalues) if wide else vectors
     return Projection(within, loadings * np.copysign(1, (loadings**3).sum(axis=0)), eigenvalues)

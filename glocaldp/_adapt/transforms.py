@@ -22,9 +22,11 @@ class Transforms(NamedTuple):
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         """The transformed `values`, whose last axis runs over the columns."""
-        linear = (values - self.anchor) / self.offset
-        beyond = np.maximum(self.sign * linear, 0)
-        return np.where(beyond > 0, self.sign * np.log1p(beyond), linear)
+        result, bent = (values - self.anchor) / self.offset, self.sign != 0
+        sign, linear = self.sign[bent], result[..., bent]
+        beyond = np.maximum(sign * linear, 0)
+        result[..., bent] = np.where(beyond > 0, sign * np.log1p(beyond), linear)
+        return result
 
     def log_slope(self, values: np.ndarray) -> np.ndarray:
         """The log derivative of the transform at `values`."""
@@ -110,9 +112,10 @@ def choose_transforms(binned: Binned, labels: np.ndarray, skew: bool = True) -> 
     """The best transform of each column, for the clustering `labels`."""
     counts, ones = bin_counts(binned, labels), np.ones_like(binned.spread)
     middles = bin_counts(binned, labels, of_values=True) / counts.clip(min=1)
+    outer = np.maximum((binned.edges[[0, -1]] - binned.ends) * [[1], [-1]], binned.step / 2)
     options = [Transforms(0 * ones, binned.ends[0], binned.spread)] + [
-        Transforms(sign * ones, end, np.maximum(strength * binned.spread, binned.step / 2))
-        for sign, end in zip((1, -1), binned.ends, strict=True)
+        Transforms(sign * ones, end, np.maximum(strength * binned.spread, least))
+        for sign, end, least in zip((1, -1), binned.ends, outer, strict=True)
         for strength in _STRENGTHS[::-1]
         if skew
     ]

@@ -9,7 +9,6 @@ __all__ = ['RUN_FLAGS', 'fit_table', 'predict_table', 'simulate_table']
 import os
 import re
 import shlex
-import sys
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -183,7 +182,7 @@ def fit_table(flags: Namespace, notes: list[str]) -> None:
     run = {name: getattr(flags, name) for name in [*RUN_FLAGS, "method", "checkpoint"]}
     if flags.checkpoint is not None:  # it may be in the results folder, which is yet to be made
         flags.checkpoint.parent.mkdir(parents=True, exist_ok=True)
-    fit = model.fit(data, progress=not flags.quiet and sys.stderr.isatty(), **run)
+    fit = model.fit(data, progress=not flags.quiet, **run)
     fit._saved = fit._saved._replace(missing=tuple(flags.missing))
     flags.out.mkdir(parents=True, exist_ok=True)
     write_results(fit, flags.out, flags.estimate, notes, plotted)

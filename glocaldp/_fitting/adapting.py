@@ -6,6 +6,8 @@
 __all__ = ['prepare', 'with_more_room', 'fused']
 
 # %% ../../nbs/fitting/adapting.ipynb #4e4a911b
+from functools import partial
+
 import numpy as np
 
 from .._adapt.pilot import adapt
@@ -14,6 +16,7 @@ from .._base.workers import Options, announcing
 from .._data.grouped_data import GroupedData
 from .limits import check_columns
 from .storage import Saved
+from .._mcmc.draws import Record, select
 from .._model.packing import Layout, Packed, packed_position
 from .._posterior.diagnostics import full_levels
 from .._posterior.fusion import fuse_draws
@@ -30,6 +33,7 @@ def prepare(data: GroupedData, settings: Settings, options: Options) -> tuple[Se
     check_columns(data, layout)
     if not settings.adapts:
         return settings, layout
+    options.progress.begin("learning the model")
     room = _PILOT_SLOTS
     while True:
         L, T = np.where(settings.grows, room, settings.slots).tolist()
@@ -52,8 +56,13 @@ def with_more_room(saved: Saved) -> Settings | None:
     return settings._replace(**raised) if raised else None  # type: ignore[arg-type]
 
 # %% ../../nbs/fitting/adapting.ipynb #1606c8fc
-def fused(saved: Saved, packed: Packed, options: Options, rule: Rule = RULE) -> Saved:
-    """`saved` with the clusters of its draws, if it is a default fit."""
+def fused(
+    saved: Saved, packed: Packed, options: Options, rule: Rule = RULE, earlier: Saved | None = None
+) -> Saved:
+    """`saved` with the clusters of its draws, if it is a default fit.
+
+    The clusters of an `earlier` state of the same run are reused for the draws that it shares.
+    """
     if not isinstance(saved.layout, AdaptedLayout) or saved.clusters or not saved.fuses:
         return saved
     rows, values = np.empty(0, int), np.empty((0, 0))
@@ -62,6 +71,14 @@ def fused(saved: Saved, packed: Packed, options: Options, rule: Rule = RULE) -> 
         block = saved.data._blocks[0]
         own = block._replace(rows=shared.outliers, values=block.values[shared.outliers])
         values = np.ascontiguousarray(shared.coordinates.apply(own))
-    return saved._replace(
-        clusters=fuse_draws(packed, saved.run.draws, rows, values, options.cores, rule)
-    )
+    fuse = partial(fuse_draws, packed, outliers=rows, values=values, cores=options.cores, rule=rule)
+    if earlier is None or earlier.clusters is None:
+        return saved._replace(clusters=fuse(saved.run.draws))
+    chains = len(saved.run.chains)
+    wanted = np.tile(np.isin(earlier.run.sweeps, saved.run.sweeps), chains)
+    known = np.tile(np.isin(saved.run.sweeps, earlier.run.sweeps), chains)
+    new = fuse(select(saved.run.draws, ~known))
+    clusters = Record(*(np.empty((len(known), a.shape[1]), a.dtype) for a in new))
+    for field, old, fresh in zip(clusters, earlier.clusters, new, strict=True):
+        field[known], field[~known] = old[wanted], fresh
+    return saved._replace(clusters=clusters)

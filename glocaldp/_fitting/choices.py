@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._adapt.ordering import PILOT_ROWS
 from .._adapt.representation import AdaptedLayout, Learned
 from .._base.checks import listing
 from .._data.blocks import Block
@@ -69,6 +70,9 @@ def choices(posterior: Posterior) -> pd.DataFrame:
     for group, block, learned in learned_blocks(posterior):
         variables = "shared" if block is posterior.data._blocks[0] else f"local to {group}"
         lines += [(choice, variables, *rest) for choice, *rest in _block_choices(block, learned)]
+    if settings.adapts and len(posterior.data) > PILOT_ROWS:
+        used = f"transforms, columns and shape were learned from about {PILOT_ROWS:,} rows"
+        lines.append(("subsample", "all", f"{used}; the fit itself uses all", _NAME_A_MODEL))
     if posterior.unfused is not None:
         before, after = (np.median(p.number("n_global")) for p in (posterior.components, posterior))
         fusion = f"{before:.0f} components make {after:.0f} global clusters in a typical draw"
@@ -124,6 +128,6 @@ def in_brief(posterior: Posterior) -> list[str]:
     pieces = np.median(posterior.components.number("n_global"))
     return [
         f"mixture components in a draw: {pieces:.0f}; outliers: {len(outliers(posterior)):,}",
-        f"learned: {', '.join(told)}",
+        f"learned{' on a subsample' * (len(posterior.data) > PILOT_ROWS)}: {', '.join(told)}",
         "to override: name a covariance or a prior; details: fit.choices(), or summary.txt",
     ]

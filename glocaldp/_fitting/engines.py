@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._base.checks import warn
 from .._base.workers import Options, announcing
@@ -23,7 +24,7 @@ from .._mcmc.running import Run, Schedule, new_run, run_chains
 from .._mcmc.sweep import plan_for
 from .._model.packing import Packed
 from .._model.prior import Prior
-from .._posterior.diagnostics import check, monitored, sampled_numbers
+from .._posterior.diagnostics import OF_COMPONENTS, diagnose, shortfall
 from .._posterior.sample import Settings
 
 # %% ../../nbs/fitting/engines.ipynb #4646843e
@@ -51,6 +52,7 @@ def fit_variationally(
     settings, layout = prepare(data, settings, options)
     seed = _choose_seed(seed)
     while True:
+        check_size(data, settings, min(restarts, options.cores), draws, variational=True)
         packed = layout.pack(data, *settings.slots)
         rng, *rngs = np.random.default_rng(seed).spawn(1 + restarts)
         with announcing():
@@ -62,7 +64,6 @@ def fit_variationally(
         if (larger := with_more_room(saved)) is None:
             break
         settings = larger
-        check_size(data, settings, min(restarts, options.cores), draws, variational=True)
     bounds = np.array(best.bounds) + layout.log_jacobian(data).sum()
     saved = saved._replace(finished=best.converged, bounds=tuple(bounds.tolist()))
     return fused(saved, packed, options)
@@ -91,12 +92,13 @@ def _as_asked(settings: Settings) -> Settings:
 def _resume(path: Path, wanted: Saved, chains: int, any_seed: bool) -> Saved:
     """The run in the checkpoint at `path`, provided that it answers the same request."""
     found = read(path)
-    if found.version == 1 and wanted.settings.adapts:  # the call meant another model then
-        model = Settings(*wanted.settings.slots, "diag", Prior())
-        either_open = wanted.schedule.burn_in is None and found.schedule.burn_in is None
-        wanted = wanted._replace(
-            settings=model, schedule=found.schedule if either_open else wanted.schedule
-        )
+    if found.version == 1:  # the same call had other checks then, and by default another model
+        if wanted.settings.adapts:
+            wanted = wanted._replace(settings=Settings(*wanted.settings.slots, "diag", Prior()))
+        ours, theirs = wanted.schedule, found.schedule
+        same_cap = ours.gives_up or ours.stops[-1] == theirs.stops[-1]
+        if ours.burn_in is None and theirs.burn_in is None and same_cap:
+            wanted = wanted._replace(schedule=theirs)
     same = {
         "data": same_data(found.data, wanted.data),
         "model": _as_asked(found.settings) == _as_asked(wanted.settings),
@@ -112,21 +114,30 @@ def _resume(path: Path, wanted: Saved, chains: int, any_seed: bool) -> Saved:
     return found
 
 # %% ../../nbs/fitting/engines.ipynb #d743e8c1
+def _may_stop(saved: Saved, table: pd.DataFrame, options: Options) -> bool:
+    """Whether the chains have converged, or are so far apart that the cap would not suffice."""
+    posterior, done, cap = saved.posterior(), saved.run.done, saved.schedule.stops[-1]
+    factors = shortfall(posterior, table)
+    options.progress.note = f"needs about {factors.max():.1f} times as many as at the last check"
+    needed = factors.drop(OF_COMPONENTS).max()
+    hopeless = saved.schedule.gives_up and needed > (cap / done) ** 2
+    return bool(table.ok.all() or hopeless)
+
+
 def _finish(saved: Saved, packed: Packed, options: Options, path: Path | None = None) -> Saved:
     """Run the chains of `saved` to the end of its schedule, or until they converge."""
-    checked = saved  # the last run that was checked, which may have its clusters already
+    checked, saved = saved, saved._replace(clusters=None, checks=None)  # reuse the first's clusters
 
     def may_stop(run: Run) -> bool:
         nonlocal checked
-        checked = saved._replace(run=run)
-        if with_more_room(checked):
+        if with_more_room(saved._replace(run=run)):
             return True
-        if not check(sampled_numbers(checked.posterior())).ok.all():  # these cost nothing to get
-            return False
-        checked = fused(checked, packed, options)
-        return bool(check(monitored(checked.posterior())).ok.all())
+        checked = fused(saved._replace(run=run), packed, options, earlier=checked)
+        table = diagnose(checked.posterior())
+        checked = checked._replace(checks=table)
+        return _may_stop(checked, table, options)
 
-    plan = plan_for(saved.method, len(saved.data._groups))
+    plan = plan_for(saved.method, len(saved.data._groups), saved.settings.adapts)
     checkpoint = None if path is None else lambda run: write(saved._replace(run=run), path)
     try:
         run = run_chains(saved.run, packed, plan, saved.schedule, may_stop, options, checkpoint)
@@ -134,8 +145,10 @@ def _finish(saved: Saved, packed: Packed, options: Options, path: Path | None = 
         if path is not None and path.exists():
             error.add_note(f"The checkpoint {path} is kept. Repeat the call to resume from it.")
         raise
-    last = checked if checked.run is run else saved._replace(run=run)
-    finished = fused(last, packed, options)._replace(finished=True)
+    options.progress.begin("forming the clusters")
+    finished = fused(saved._replace(run=run, finished=True), packed, options, earlier=checked)
+    if checked.run is run:
+        finished = finished._replace(checks=checked.checks)
     if path is not None:
         write(finished, path)
     return finished
@@ -148,8 +161,8 @@ def _from_the_start(saved: Saved, chains: int, options: Options, path: Path | No
     if saved.start == "variational":
         first = _variational_chains(packed, prior, chains, saved.seed, options)
     else:
-        first = dispersed_chains(packed, prior, chains, saved.seed)
-    fresh = saved._replace(run=new_run(packed, first), clusters=None, finished=False)
+        first = dispersed_chains(packed, prior, chains, saved.seed, saved.settings.adapts)
+    fresh = saved._replace(run=new_run(packed, first), clusters=None, checks=None, finished=False)
     return _finish(fresh, packed, options, path)
 
 # %% ../../nbs/fitting/engines.ipynb #616c9196
@@ -166,7 +179,7 @@ def fit_by_sampling(
 ) -> Saved:
     """Start chains, or find them in the checkpoint, and run them."""
     check_size(data, settings, chains, chains * schedule.most_kept())
-    if len(data) > 100_000:
+    if len(data) > 100_000 and not settings.adapts:
         warn(
             f"Sampling {len(data):,} rows can take a long time. method='variational' takes seconds."
         )
@@ -194,4 +207,4 @@ def extend(saved: Saved, sweeps: int, options: Options) -> Saved:
     chains = len(saved.run.chains)
     check_size(saved.data, saved.settings, chains, chains * schedule.most_kept())
     packed = saved.layout.pack(saved.data, *saved.settings.slots)
-    return _finish(saved._replace(schedule=schedule, estimates={}, clusters=None), packed, options)
+    return _finish(saved._replace(schedule=schedule, estimates={}), packed, options)

@@ -15,19 +15,19 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import extra, finite, listing, one_of, warn, whole
+from .._base.progress import Progress
 from .._base.workers import Options, core_count
 from .._data.grouped_data import GroupedData
 from . import choices
 from .engines import extend
 from .storage import Saved, read, write
-from .._posterior import densities, prediction, profiles, relevance, uncertainty
+from .._posterior import densities, prediction, profiles, relevance, rivals, uncertainty
 from glocaldp._posterior.diagnostics import (
     ConvergenceWarning,
     TruncationWarning,
     chain_agreement,
-    check,
+    diagnose,
     failures,
-    monitored,
     truncation_problems,
 )
 from glocaldp._posterior.estimate import (
@@ -208,10 +208,17 @@ class Fit:
         """
         if self._saved.clusters is None:
             return self
-        return Fit(self._saved._replace(clusters=None, estimates={}, fuses=False), self._cores)
+        return Fit(
+            self._saved._replace(clusters=None, checks=None, estimates={}, fuses=False), self._cores
+        )
 
     def diagnostics(self) -> pd.DataFrame:
-        """R-hat, bulk and tail ESS of each monitored quantity, and whether it passes."""
+        """R-hat, bulk and tail ESS of each quantity, whether it passes, and its Monte Carlo error.
+
+        A quantity passes with R-hat at most 1.01 and both ESS at least 400. In a default fit it
+        also passes if `mc_error` is too small to matter: at most 0.25 for the number of clusters,
+        and 0.025 for a partition, where it is that of the chance that two rows share a cluster.
+        """
         self._needs_chains("R-hat and effective sample sizes")
         return self._checks.copy()
 
@@ -222,6 +229,15 @@ class Fit:
         """
         self._needs_chains("Comparisons of chains")
         return chain_agreement(self._posterior)
+
+    def rivals(self) -> pd.DataFrame:
+        """Each row's global cluster according to each chain alone, with one column a chain.
+
+        Names are those of `labels`; a part that a chain splits off has a higher number. Where a fit
+        has not converged, the rows whose entries differ are those in dispute.
+        """
+        self._needs_chains("Comparisons of chains")
+        return rivals.rivals(self._posterior, self._estimate("least_squares"), self._cores)
 
     def to_arviz(self) -> Any:
         """The trace as an ArviZ `DataTree`. Needs `pip install "glocaldp[arviz]"`."""
@@ -243,8 +259,10 @@ class Fit:
         arguments are as there.
         """
         self._needs_chains("More sweeps")
-        options = Options(core_count(cores), client, progress)
-        return Fit(extend(self._saved, whole("iterations", iterations), options), cores)._warned()
+        options = Options(core_count(cores), client, Progress(progress))
+        with options.progress:
+            saved = extend(self._saved, whole("iterations", iterations), options)
+        return Fit(saved, cores)._warned()
 
     def predict(self, frame: pd.DataFrame, *, estimate: str = "least_squares") -> pd.DataFrame:
         """The most probable clusters of new rows, with the columns and names of `labels`.
@@ -312,7 +330,7 @@ class Fit:
 
     @cached_property
     def _checks(self) -> pd.DataFrame:
-        return check(monitored(self._posterior))
+        return diagnose(self._posterior) if self._saved.checks is None else self._saved.checks
 
     def _estimate(self, kind: str) -> Estimate:
         if one_of("estimate", kind, ESTIMATES) not in self._estimates:
@@ -343,20 +361,21 @@ class Fit:
                 "The variational bound was still rising. Raise max_iterations.", ConvergenceWarning
             )
         elif not self.converged:
-            remedy = (
-                "see fit.chain_agreement(): the chains may agree on the clusters, and differ only "
-                "in the components that they cover them with."
-                if self._saved.settings.adapts
-                else "simplify the posterior with a larger prior width, a log transform of skewed "
-                "columns or fewer columns."
-            )
-            warn(
-                f"Not converged after {self.iterations:,} sweeps: {failures(self._checks)}. "
-                "Run longer (raise the iterations or their maximum, or call fit.extend), "
-                f"or {remedy}",
-                ConvergenceWarning,
-            )
+            warn(self._not_converged(), ConvergenceWarning)
         return self
+
+    def _not_converged(self) -> str:
+        text = f"Not converged after {self.iterations:,} sweeps: {failures(self._checks)}. "
+        clusters_pass = self._checks.ok[["n_global", "global_partition"]].all()
+        if self._posterior.chains > 1 and self._saved.schedule.thin is None and not clusters_pass:
+            text += rivals.dispute(self.rivals(), self.labels().global_cluster) + " "
+        text += "Run longer (raise the iterations or their maximum, or call fit.extend)"
+        if self._saved.settings.adapts:
+            return f"{text}, or see fit.diagnostics() for the size of the errors."
+        return (
+            f"{text}, or simplify the posterior with a larger prior width, a log transform of "
+            "skewed columns or fewer columns."
+        )
 
 # %% ../../nbs/fitting/fit.ipynb #5923b37b
 def load(path: str | os.PathLike[str]) -> Fit:

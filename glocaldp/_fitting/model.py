@@ -11,12 +11,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._base.checks import one_of, whole
+from .._base.progress import Progress
 from .._base.workers import Options, check_client, core_count
 from .._data.grouped_data import GroupedData
 from .engines import VARIATIONAL_CAP, fit_by_sampling, fit_variationally
 from .fit import Fit
 from .limits import feature_count
-from .._mcmc.running import Schedule, default_cap, fixed_length, until_converged
+from .._mcmc.running import Schedule, fixed_length, until_converged
 from .._model.packing import COVARIANCES
 from .._model.prior import Prior
 from .._posterior.sample import Settings
@@ -56,8 +57,8 @@ def _schedule(
         _refuse("when iterations is given", max_iterations=max_iterations)
         return fixed_length(iterations, burn_in, thin)
     _refuse("without iterations", burn_in=burn_in, thin=thin)
-    cap = default_cap(len(data), feature_count(data, settings), settings.adapts)
-    return until_converged(_optional("max_iterations", max_iterations, cap))
+    cap = None if max_iterations is None else whole("max_iterations", max_iterations)
+    return until_converged(len(data) * feature_count(data, settings), settings.adapts, cap)
 
 # %% ../../nbs/fitting/model.ipynb #d706ee89
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,9 +153,9 @@ class GLocalDP:
         chains
             The number of chains; 4 by default.
         max_iterations
-            Where a run with no length gives up: by default 30,000 sweeps for a learned model and
-            300,000 otherwise, and fewer for a large table. For a variational fit, the most updates
-            after its last merge; 500 by default.
+            Where a run with no length gives up: by default that depends on the table's size, and
+            chains that have settled on different clusterings stop sooner. For a variational fit,
+            the most updates after its last merge; 500 by default.
         start
             "dispersed" (the default), or "variational" to start each chain from a variational fit.
         restarts
@@ -164,7 +165,8 @@ class GLocalDP:
         cores, client
             The threads to use (all cores by default), or a Dask client to run on instead.
         progress
-            Whether to show a progress bar.
+            Whether to show the stage, the time spent and the distance from convergence. Outside a
+            terminal or a notebook, that is a line every half minute.
 
         Notes
         -----
@@ -180,20 +182,22 @@ class GLocalDP:
         check_client(client)
         seed = None if seed is None else whole("seed", seed, least=0)
         settings = self._settings(method)
-        options = Options(core_count(cores), client, progress)
+        options = Options(core_count(cores), client, Progress(progress))
 
         if method == "variational":
             unused = {"iterations": iterations, "burn_in": burn_in, "thin": thin, "chains": chains}
             _refuse("for a variational fit", **unused, start=start, checkpoint=checkpoint)
             restarts = _optional("restarts", restarts, 4 if len(data) <= 200_000 else 1)
             cap = _optional("max_iterations", max_iterations, VARIATIONAL_CAP)
-            saved = fit_variationally(data, settings, restarts, cap, seed, options)
+            with options.progress:
+                saved = fit_variationally(data, settings, restarts, cap, seed, options)
         else:
             _refuse("for a sampler", restarts=restarts)
             chains = _optional("chains", chains, 4)
             start = one_of("start", start or "dispersed", ["dispersed", "variational"])
             schedule = _schedule(data, settings, iterations, burn_in, thin, max_iterations)
-            saved = fit_by_sampling(
-                data, settings, method, schedule, chains, start, seed, options, checkpoint
-            )
+            with options.progress:
+                saved = fit_by_sampling(
+                    data, settings, method, schedule, chains, start, seed, options, checkpoint
+                )
         return Fit(saved, cores)._warned()

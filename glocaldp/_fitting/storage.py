@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._adapt.projection import Projection
 from .._adapt.representation import AdaptedLayout, Coordinates, Learned
@@ -54,6 +55,7 @@ class Saved(NamedTuple):
     missing: tuple[str, ...] = ()  # the command line's --missing markers, for `predict` to reuse
     clusters: Record | None = None  # the draws with their components fused, in a default fit
     fuses: bool = True  # false if a default fit's components are to be reported as they are
+    checks: pd.DataFrame | None = None  # not stored: the diagnostics, if they are known already
     version: int = VERSION  # of the file that this was read from
 
     def posterior(self) -> Posterior:

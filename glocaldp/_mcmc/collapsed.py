@@ -11,8 +11,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from .._base.compiling import routine, splice
-from .._base.numerics import accumulate, add, below, copy, dot, pick
+from .._base.compiling import inline, routine
+from .._base.numerics import accumulate, add, below, copy, fast_exp, pick, vector_dot
 from .row_assignment import add_candidate
 from glocaldp._mcmc.state import (
     State,
@@ -58,7 +58,7 @@ def draw_candidates(packed: Packed, state: State, work: Work, rng: Generator) ->
         countdown[own] -= 1
 
 # %% ../../nbs/mcmc/collapsed.ipynb #56435389
-@splice
+@inline
 def _weigh_links(
     packed: Packed, state: State, work: Work, stats: np.ndarray, sums: np.ndarray
 ) -> float:
@@ -66,13 +66,18 @@ def _weigh_links(
     log_share = state.log_concentration[1] - math.log(packed.L)
     share = math.exp(log_share)
     alone = log_share + evidence(packed, 0, stats)
+    top = -math.inf
     for k in range(packed.L):
-        d = state.links[k]
-        sums[k] = math.log(d + share) + dot(work.phi[k], stats) if d else alone
-    return accumulate(sums)
+        sums[k] = vector_dot(work.phi[k], stats) if state.links[k] else alone
+        top = max(top, sums[k])
+    for k in range(packed.L):
+        sums[k] = fast_exp(sums[k] - top) * (state.links[k] + share if state.links[k] else 1.0)
+    for k in range(1, packed.L):
+        sums[k] += sums[k - 1]
+    return top + math.log(sums[-1])
 
 # %% ../../nbs/mcmc/collapsed.ipynb #ca1bfcd8
-@splice
+@inline
 def _draw_link(
     packed: Packed,
     state: State,
@@ -89,7 +94,7 @@ def _draw_link(
     state.links[k] += 1
 
 # %% ../../nbs/mcmc/collapsed.ipynb #48e4dd2a
-@splice
+@inline
 def _log_new_over_join(packed: Packed, state: State, work: Work, j: int, row: np.ndarray) -> float:
     """The log ratio of the weights in (2). Their running sums are left in `work.weights`."""
     log_share = state.log_concentration[0] - math.log(packed.T)
@@ -99,7 +104,7 @@ def _log_new_over_join(packed: Packed, state: State, work: Work, j: int, row: np
         slot = j * packed.T + t
         joins[t] = -math.inf
         if state.stats[slot, 0] > 0:
-            density = dot(row, work.psi[slot]) + dot(work.phi[state.k[slot]], row)
+            density = vector_dot(row, work.psi[slot]) + vector_dot(work.phi[state.k[slot]], row)
             joins[t] = math.log(state.stats[slot, 0] + share) + density
     free = packed.T - clusters_in(packed, state, j)
     D = link_counts(state)[0]
@@ -109,7 +114,7 @@ def _log_new_over_join(packed: Packed, state: State, work: Work, j: int, row: np
     return new - accumulate(joins)
 
 # %% ../../nbs/mcmc/collapsed.ipynb #fdcdd29a
-@splice
+@inline
 def _choose_row(
     packed: Packed, state: State, j: int, birth: bool, rng: Generator
 ) -> tuple[int, int]:

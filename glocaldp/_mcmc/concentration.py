@@ -12,18 +12,30 @@ import numpy as np
 from numpy.random import Generator
 
 from .._base.compiling import routine
-from .._base.numerics import log_risings
+from .._base.numerics import log_rising, log_risings
 from .state import State, Work
 from .._model.packing import Packed
 
 # %% ../../nbs/mcmc/concentration.ipynb #ae485060
 @routine
 def _log_density(
-    u: float, counts: np.ndarray, totals: np.ndarray, slots: int, prior: tuple[float, float]
+    u: float,
+    counts: np.ndarray,
+    spans: np.ndarray,
+    totals: np.ndarray,
+    slots: int,
+    prior: tuple[float, float],
 ) -> float:
-    """The log of (1), for the non-zero `counts` and the `totals` of their groups."""
+    """The log of (1), for the non-zero `counts` and the `totals` of their groups.
+
+    Each of the first counts stands for the rows of as many slots as `spans` says.
+    """
+    if u > 600:  # the sums below would overflow, and no prior has any mass here
+        return -math.inf
     shape, rate = prior
-    labels = log_risings(u - math.log(slots), counts) - log_risings(u, totals)
+    labels = log_risings(u - math.log(slots), counts[len(spans) :]) - log_risings(u, totals)
+    for m in range(len(spans)):
+        labels += log_rising(u + math.log(spans[m] / slots), counts[m])
     return shape * u - rate * math.exp(u) + labels
 
 # %% ../../nbs/mcmc/concentration.ipynb #2c881088
@@ -31,19 +43,20 @@ def _log_density(
 def slice_step(
     u: float,
     counts: np.ndarray,
+    spans: np.ndarray,
     totals: np.ndarray,
     slots: int,
     prior: tuple[float, float],
     rng: Generator,
 ) -> float:
     """One slice-sampling update of a log concentration."""
-    height = _log_density(u, counts, totals, slots, prior) - rng.standard_exponential()
+    height = _log_density(u, counts, spans, totals, slots, prior) - rng.standard_exponential()
     width = 3.0 if len(counts) > len(totals) else 3.0 + 3.0 / prior[0]
     low = u - width * rng.random()
     high = low + width
     while True:
         trial = low + (high - low) * rng.random()
-        if trial == u or _log_density(trial, counts, totals, slots, prior) >= height:
+        if trial == u or _log_density(trial, counts, spans, totals, slots, prior) >= height:
             return trial
         low, high = (trial, high) if trial < u else (low, trial)
 
@@ -64,7 +77,9 @@ def update_concentrations(
                 m += 1
         for j in range(groups):
             totals[j] = packed.starts[j + 1] - packed.starts[j]
-        u[0] = slice_step(u[0], counts[:m], totals[:groups], packed.T, packed.concentration, rng)
+        u[0] = slice_step(
+            u[0], counts[:m], counts[:0], totals[:groups], packed.T, packed.concentration, rng
+        )
     if packed.learn[1]:
         totals[0], m = 0, 0
         for k in range(packed.L):
@@ -72,4 +87,6 @@ def update_concentrations(
                 counts[m] = links[k]
                 totals[0] += links[k]
                 m += 1
-        u[1] = slice_step(u[1], counts[:m], totals[:1], packed.L, packed.concentration, rng)
+        u[1] = slice_step(
+            u[1], counts[:m], counts[:0], totals[:1], packed.L, packed.concentration, rng
+        )

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.compiling import kernel, splice
+from .._base.compiling import inline, kernel
 from .._base.numerics import copy
 from .log_posterior import log_posterior
-from .state import State, link_counts
+from .state import State, has_local, link_counts
 from .._model.packing import Packed
 
 # %% ../../nbs/mcmc/draws.ipynb #5ddde57c
@@ -30,13 +30,13 @@ class Record(NamedTuple):
     imputed: np.ndarray  # (draws, missing cells)
 
 # %% ../../nbs/mcmc/draws.ipynb #5663a80d
-@splice
+@inline
 def _reported_clusters(packed: Packed, state: State, j: int) -> int:
     """The number of group `j`'s local clusters that can be told apart."""
-    has_local, count = packed.term_starts[2 + j] > packed.term_starts[1 + j], 0
+    count = 0
     for slot in range(j * packed.T, (j + 1) * packed.T):
         new = state.stats[slot, 0] > 0
-        for earlier in range(j * packed.T, j * packed.T if has_local else slot):
+        for earlier in range(j * packed.T, j * packed.T if has_local(packed, j) else slot):
             new &= state.stats[earlier, 0] == 0 or state.k[earlier] != state.k[slot]
         count += new
     return count

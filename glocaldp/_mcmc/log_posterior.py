@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
-from .._base.compiling import routine, splice
+from .._base.compiling import inline, routine
 from .._base.numerics import log_rising
 from .state import State, evidence
 from .._model.packing import Packed
 
 # %% ../../nbs/mcmc/log_posterior.ipynb #237511f0
-@splice
+@inline
 def _log_level(
     packed: Packed, block: int, stats: np.ndarray, counts: np.ndarray, log_c: float
 ) -> float:

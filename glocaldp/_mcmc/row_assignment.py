@@ -10,13 +10,14 @@ import math
 
 import numpy as np
 
-from .._base.compiling import inline, kernel, routine, splice
+from .._base.blocked_product import BLOCK, multiply_block
+from .._base.compiling import inline, kernel, routine
 from .._base.numerics import LANES, add, copy, fast_exp, fill
 from .state import TILE, State, Work, tally
 from .._model.packing import Packed
 
 # %% ../../nbs/mcmc/row_assignment.ipynb #50123cb4
-@splice
+@inline
 def add_candidate(
     packed: Packed, state: State, work: Work, j: int, slot: int, log_weight: float
 ) -> None:
@@ -37,23 +38,11 @@ def score_tile(
     """Give each candidate a line of `tile` for its log weights; their maximum goes in the last."""
     top = tile[-1]
     fill(top[:lanes], -math.inf)
+    for i in range(0, lanes, LANES):
+        for m in range(0, len(candidates), BLOCK):
+            multiply_block(candidates, features, tile, (m, width, low + i, i))
     for m in range(len(candidates)):
-        line, constant = tile[m], candidates[m, 0]
-        for i in range(lanes):
-            line[i] = constant
-        for f in range(1, width - 3, 4):  # four features a pass saves loads and stores
-            a = candidates[m, f]
-            b = candidates[m, f + 1]
-            c = candidates[m, f + 2]
-            d = candidates[m, f + 3]
-            w, x = features[f, low:], features[f + 1, low:]
-            y, z = features[f + 2, low:], features[f + 3, low:]
-            for i in range(lanes):
-                line[i] = line[i] + a * w[i] + b * x[i] + c * y[i] + d * z[i]
-        for f in range(width - (width - 1) % 4, width):
-            a, w = candidates[m, f], features[f, low:]
-            for i in range(lanes):
-                line[i] += a * w[i]
+        line = tile[m]
         for i in range(lanes):
             top[i] = line[i] if line[i] > top[i] else top[i]
 

@@ -19,8 +19,10 @@ from .draws import Record, record_draw
 from .gibbs import blocked_after_rows, blocked_before_rows
 from .incomplete_rows import move_incomplete_rows
 from .row_assignment import assign_rows, gather
+from .row_split_merge import split_or_merge_rows
+from .shared_only import link_empty_slots, redraw_local_clusters, update_alpha
 from .split_merge import split_or_merge_global, split_or_merge_local
-from .state import State, Work, pool
+from .state import State, Work, has_local, pool
 from .._model.packing import Packed
 
 # %% ../../nbs/mcmc/sweep.ipynb #e0834812
@@ -34,10 +36,12 @@ class Plan(NamedTuple):
     links: bool = False
     local_splits: int = 0
     global_splits: int = 0
+    redraws: bool = False  # of the local clusters of groups without local variables
+    row_splits: int = 0  # in those groups; they need the redraws
 
 
-def plan_for(method: str, groups: int) -> Plan:
-    """The sweep of `method`, which is "auto" or "blocked"."""
+def plan_for(method: str, groups: int, adapts: bool = False) -> Plan:
+    """The sweep of `method`, which is "auto" or "blocked", in a default fit if it `adapts`."""
     if method == "blocked":
         return Plan(blocked=True, rows=True, incomplete=True)
     return Plan(
@@ -46,7 +50,9 @@ def plan_for(method: str, groups: int) -> Plan:
         births=4,
         links=True,
         local_splits=max(2, 2 * groups // 3),
-        global_splits=1,
+        global_splits=0 if adapts else 1,
+        redraws=True,
+        row_splits=1,
     )
 
 # %% ../../nbs/mcmc/sweep.ipynb #22723e0f
@@ -67,7 +73,9 @@ def run_sweeps(
     record: Record,
 ) -> None:
     """Make `sweeps` sweeps, and record those whose numbers, counted from 1, are in `due`."""
-    kept = 0
+    kept, plain = 0, False
+    for j in range(len(packed.starts) - 1):
+        plain |= not has_local(packed, j)
     for sweep in range(1, sweeps + 1):
         if stages & BEFORE and plan.blocked:
             blocked_before_rows(packed, state, work, rng)
@@ -97,10 +105,18 @@ def run_sweeps(
                 split_or_merge_local(packed, state, work, rng)
             for _ in range(plan.global_splits):
                 split_or_merge_global(packed, state, work, rng)
+            if plan.redraws and plain:
+                link_empty_slots(packed, state, work, rng)
+                for _ in range(plan.row_splits):
+                    if split_or_merge_rows(packed, state, work, rng):
+                        redraw_local_clusters(packed, state, work, rng)
+                if packed.learn[0]:
+                    update_alpha(packed, state, work, rng)
+                redraw_local_clusters(packed, state, work, rng)
             links = work.weights[2, : packed.L]
             copy(links, state.links)
             update_concentrations(packed, state, work, links, rng)
 
         if kept < len(due) and sweep == due[kept]:
-            record_draw(packed, state, record, kept)
+            record_draw(packed, state, record, np.int64(kept))
             kept += 1

@@ -52,7 +52,7 @@ def pair_feature(term: Any, r: int, c: int) -> int:
 @routine
 def cholesky(matrix: np.ndarray, size: int) -> float:
     """Overwrite a lower triangle by its Cholesky factor, and return the log determinant."""
-    log_det = 0.0
+    log_det, product = 0.0, 1.0
     for r in range(size):
         for c in range(r + 1):
             rest = matrix[r, c]
@@ -63,8 +63,11 @@ def cholesky(matrix: np.ndarray, size: int) -> float:
             else:  # beside an extreme value, rounding can leave a pivot with no correct digit
                 rest = max(rest, 1e-15 * abs(matrix[r, r]))
                 matrix[r, r] = math.sqrt(rest)
-                log_det += math.log(rest)
-    return log_det
+                if 1e-150 < product * rest < 1e150:  # one logarithm serves many pivots
+                    product *= rest
+                else:
+                    log_det += math.log(rest)
+    return log_det + math.log(product)
 
 
 @routine
@@ -86,7 +89,8 @@ def _factor_scatter(
         for c in range(r + 1):
             outer = stats[term.start + r] * stats[term.start + c] / kappa
             factor[r, c] = stats[pair_feature(term, r, c)] - outer
-        factor[r, r] = max(factor[r, r], 0.0)
+        # Far from 0, the rounding errors of the sums would otherwise pass for a thin direction.
+        factor[r, r] = max(factor[r, r], 0.0) + 1e-13 * stats[pair_feature(term, r, r)]
         if term.matrix < 0:
             factor[r, r] += 2 * term.prior_scale
             continue
@@ -144,6 +148,8 @@ def full_atom(
         constant -= scaled_mean**2
         for r in range(p):
             atom[term.start + r] += w[r] * scaled_mean
-            for m in range(r + 1):
-                atom[pair_feature(term, r, m)] -= w[r] * w[m] * (0.5 if m == r else 1.0)
+            products, own = atom[pair_feature(term, r, 0) :], w[r]
+            for m in range(r):
+                products[m] -= own * w[m]
+            products[r] -= own * own * 0.5
     atom[term.present] += constant / 2

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .._base.compiling import routine, splice
+from .._base.compiling import inline, routine
 from .._base.numerics import LOG_2PI
 from .full_covariance import back_solve, cholesky, pair_feature
 from .terms import DRAW, EXPECTED, KEEP
 
 # %% ../../nbs/model/imputation.ipynb #64060332
-@splice
+@inline
 def _condition(
     term: Any,
     atom: np.ndarray,
@@ -44,7 +44,7 @@ def _condition(
     return log_det
 
 # %% ../../nbs/model/imputation.ipynb #9cc2005f
-@splice
+@inline
 def _add_covariance(
     term: Any, row: np.ndarray, at: np.ndarray, factor: np.ndarray, column: np.ndarray
 ) -> None:

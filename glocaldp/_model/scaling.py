@@ -6,6 +6,7 @@
 __all__ = ['inside_fence', 'centre_and_spread', 'Scale', 'tied_values', 'fit_scale']
 
 # %% ../../nbs/model/scaling.ipynb #eb1130bf
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from .prior import Prior
 # %% ../../nbs/model/scaling.ipynb #5008cb6d
 def inside_fence(values: np.ndarray) -> np.ndarray:
     """The values that are not far outside the central 90%."""
-    low = np.quantile(values, 0.05, method="higher")
-    high = np.quantile(values, 0.95, method="lower")
+    ranks = [math.ceil(0.05 * (len(values) - 1)), math.floor(0.95 * (len(values) - 1))]
+    low, high = np.sort(values)[ranks]  # on a wide table, np.quantile costs far more than the sort
     return values[np.abs(values - (low + high) / 2) <= 3.5 * (high - low)] if high > low else values
 
 

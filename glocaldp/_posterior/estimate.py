@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['ESTIMATES', 'by_size', 'majority_clusters', 'Estimate', 'name_clusters', 'label_frame', 'draws_to_compare',
-           'estimate_clusters']
+           'estimate_level', 'estimate_clusters']
 
 # %% ../../nbs/posterior/estimate.ipynb #967e2ff3
 import math
@@ -94,7 +94,7 @@ def draws_to_compare(posterior: Posterior) -> np.ndarray:
     return posterior.spaced(max(100, math.sqrt(1e10 / work_a_pair)))
 
 
-def _one_level(
+def estimate_level(
     draws: np.ndarray, parents: np.ndarray, kind: str, restarts: int, cores: int | None
 ) -> np.ndarray:
     """The estimate from `draws`, inside `parents`."""
@@ -125,14 +125,18 @@ def estimate_clusters(posterior: Posterior, kind: str, cores: int | None = None)
     # Least squares gains nothing from restarts but clusters of one doubtful row.
     work = len(which) * (rows + 100 * len(posterior.spans))
     restarts = min(4, 10**7 // work) if kind == "vi" else 0
-    parents = _one_level(posterior.global_labels(which), np.zeros(rows, int), kind, restarts, cores)
+    parents = estimate_level(
+        posterior.global_labels(which), np.zeros(rows, int), kind, restarts, cores
+    )
     local = parents.copy()
     blocks = posterior.data._blocks
     blank = blank_rows(blocks)
     for j in np.flatnonzero(posterior.layout.has_local).tolist():
         span = posterior.spans[j]
         inside = parents[span].astype(int)
-        local[span] = _one_level(posterior.local_labels(j, which), inside, kind, restarts, cores)
+        local[span] = estimate_level(
+            posterior.local_labels(j, which), inside, kind, restarts, cores
+        )
         if kind != "paper":
             local[span] = _absorb_blank(local[span], inside, blank[blocks[1 + j].rows])
     return name_clusters(posterior, parents, local)

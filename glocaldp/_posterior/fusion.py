@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.compiling import kernel, routine
+from .._base.compiling import inline, kernel, routine
 from .._base.numerics import add, copy, fill
 from .._base.workers import warm_up
 from .._mcmc.draws import NUMBERS, Record
 from .._mcmc.incomplete_rows import set_imputed
-from .._mcmc.state import tally
+from .._mcmc.state import has_local, tally
 from .._model.categorical import CATEGORICAL
-from .._model.full_covariance import FULL, pair_feature
+from .._model.full_covariance import FULL, cholesky, pair_feature
 from .._model.packing import Packed, private_copy
 from glocaldp._posterior.valleys import (
     CATEGORIES,
@@ -48,7 +48,7 @@ class _Draw(NamedTuple):
     line: np.ndarray  # (local slots,) each one's line in the `Components`, or -1
     slots: np.ndarray  # (max(L, T),) the slot on each line
     cluster: np.ndarray  # (local slots,) the global slot that stands for each one's cluster
-    target: np.ndarray  # (local slots,) likewise, the local slot
+    target: np.ndarray  # (local slots,) likewise, the local slot; scratch until then
 
 
 @routine
@@ -74,7 +74,7 @@ def _load(packed: Packed, block: int, stats: np.ndarray, parts: Components, k: i
             parts.covariances[OWN, k, r, c] = parts.covariances[OWN, k, c, r] = value
 
 # %% ../../nbs/posterior/fusion.ipynb #e9910250
-@routine
+@inline
 def _category_overlap(packed: Packed, block: int, first: np.ndarray, second: np.ndarray) -> float:
     """The Bhattacharyya coefficient of two components in a block's categories."""
     overlap = 1.0
@@ -90,19 +90,25 @@ def _category_overlap(packed: Packed, block: int, first: np.ndarray, second: np.
 
 
 @routine
-def _overlap(
-    packed: Packed, block: int, first: np.ndarray, second: np.ndarray, parts: Components
-) -> float:
-    """The same in all of a block's variables. It overwrites components 0 and 1."""
-    _load(packed, block, first, parts, 0)
-    _load(packed, block, second, parts, 1)
-    d = _dimensions(packed, block) if parts.measured[OWN, 0] * parts.measured[OWN, 1] > 0 else 0
-    own = fisher(parts, d, OWN, 0, 1, 1.0)[1] + fisher(parts, d, OWN, 0, 1, 0.0)[1]
-    square, log_det = fisher(parts, d, OWN, 0, 1, 0.5)
-    gaussian = math.exp(own / 4 - log_det / 2 - square / 8)
-    return gaussian * _category_overlap(packed, block, first, second)
+def _add_group_products(packed: Packed, j: int, draw: _Draw, parts: Components) -> None:
+    """Add the overlap in local variables of every two of group `j`'s components."""
+    slots, log_dets, d, count = draw.target, parts.merges[:, 1], _dimensions(packed, 1 + j), 0
+    for s in range(j * packed.T, (j + 1) * packed.T):
+        if draw.line[s] >= 0:
+            _load(packed, 1 + j, draw.stats[s], parts, count)
+            slots[count], log_dets[count] = s, fisher(parts, d, OWN, count, count, 1.0)[1]
+            count += 1
+    for a in range(count):
+        for b in range(a + 1):
+            first, second = draw.stats[slots[a]], draw.stats[slots[b]]
+            product = first[0] * second[0] * _category_overlap(packed, 1 + j, first, second)
+            if parts.measured[OWN, a] * parts.measured[OWN, b] > 0:
+                square, log_det = fisher(parts, d, OWN, a, b, 0.5)
+                product *= math.exp((log_dets[a] + log_dets[b]) / 4 - log_det / 2 - square / 8)
+            parts.products[LOCAL, draw.line[slots[a]], draw.line[slots[b]]] += product
+            parts.products[LOCAL, draw.line[slots[b]], draw.line[slots[a]]] += product * (a != b)
 
-# %% ../../nbs/posterior/fusion.ipynb #029528e6
+
 @routine
 def _local_products(packed: Packed, draw: _Draw, parts: Components, count: int) -> None:
     """The inner products of the global components in their groups and local variables."""
@@ -111,17 +117,11 @@ def _local_products(packed: Packed, draw: _Draw, parts: Components, count: int) 
     for a in range(count):
         fill(products[a], 0.0)
     for s in range(len(draw.k)):
-        a, j = draw.line[s], s // packed.T
-        if a >= 0 and packed.term_starts[j + 2] == packed.term_starts[j + 1]:
-            plain[a] += draw.stats[s, 0]
-            continue
-        for other in range(j * packed.T, s + 1 if a >= 0 else 0):
-            second = draw.line[other]
-            if second >= 0:
-                overlap = _overlap(packed, 1 + j, draw.stats[s], draw.stats[other], parts)
-                product = overlap * draw.stats[s, 0] * draw.stats[other, 0]
-                products[a, second] += product
-                products[second, a] += product * (other != s)
+        if draw.line[s] >= 0 and not has_local(packed, s // packed.T):
+            plain[draw.line[s]] += draw.stats[s, 0]
+    for j in range(len(packed.starts) - 1):
+        if has_local(packed, j):
+            _add_group_products(packed, j, draw, parts)
     for a in range(count):
         for b in range(count):
             products[a, b] += plain[a] * plain[b]
@@ -130,14 +130,12 @@ def _local_products(packed: Packed, draw: _Draw, parts: Components, count: int) 
 @routine
 def _fuse_global(packed: Packed, draw: _Draw, parts: Components, rule: Rule) -> None:
     count = 0
-    fill(draw.line, -1)
     for k in range(packed.L):
         if draw.pooled[k, 0] > 0:
-            for s in range(len(draw.k)):
-                if draw.k[s] == k and draw.stats[s, 0] > 0:
-                    draw.line[s] = count
-            draw.slots[count] = k
+            draw.slots[count], parts.owner[k] = k, count
             count += 1
+    for s in range(len(draw.k)):
+        draw.line[s] = parts.owner[draw.k[s]] if draw.stats[s, 0] > 0 else -1
     _local_products(packed, draw, parts, count)
     for a in range(count):
         own = draw.pooled[draw.slots[a]]
@@ -162,6 +160,7 @@ def _place_outlier(
                 gap = values[r] - parts.means[OWN, draw.line[s], r]
                 parts.direction[r] = 0.0 if math.isnan(gap) else gap
                 copy(parts.factor[r, :d], parts.covariances[OWN, draw.line[s], r])
+            cholesky(parts.factor, d)
             square = mahalanobis(parts, d)
             if square < nearest:
                 nearest, draw.t[row] = square, s
@@ -177,7 +176,10 @@ def _fuse_local(
         if draw.cluster[s] == cluster and draw.stats[s, 0] > 0:
             draw.slots[count] = s
             count += 1
-    has_local = packed.term_starts[j + 2] > packed.term_starts[j + 1]
+    if not has_local(packed, j):
+        for a in range(count):
+            draw.target[draw.slots[a]] = draw.slots[0]
+        return
     for a in range(count):
         own, component, rows = draw.stats[draw.slots[a]], draw.k[draw.slots[a]], 0.0
         _load(packed, 1 + j, own, parts, a)
@@ -185,7 +187,7 @@ def _fuse_local(
             rows += draw.stats[draw.slots[b], 0] * (draw.k[draw.slots[b]] == component)
         for b in range(count):
             other = draw.stats[draw.slots[b]]
-            apart = has_local and a != b and draw.k[draw.slots[b]] == component and rows < rule.few
+            apart = a != b and draw.k[draw.slots[b]] == component and rows < rule.few
             overlap = _category_overlap(packed, 1 + j, own, other)
             parts.products[CATEGORIES, a, b] = own[0] * other[0] * overlap
             parts.products[LOCAL, a, b] = 0.0 if apart else own[0] * other[0]
@@ -206,7 +208,6 @@ def _fuse_draw(
     """Set the `cluster` of each slot of `draw`, and give its rows their local clusters."""
     for s in range(len(draw.k)):
         fill(draw.stats[s], 0.0)
-        draw.target[s] = -1
     for k in range(packed.L):
         fill(draw.pooled[k], 0.0)
     for j in range(len(packed.starts) - 1):
@@ -214,6 +215,7 @@ def _fuse_draw(
     for s in range(len(draw.k)):
         add(draw.pooled[draw.k[s]], draw.stats[s], 1.0)
     _fuse_global(packed, draw, parts, rule)
+    fill(draw.target, -1)
     for m in range(len(outliers)):
         _place_outlier(packed, draw, parts, outliers[m], values[m])
     for s in range(len(draw.k)):
@@ -248,12 +250,12 @@ def fuse_draws(
             )
             fused.numbers[m, NUMBERS.index("n_global") :] = counts
 
-    warm_up(partial(job, np.arange(1)))
     every = np.arange(len(draws.t))
+    warm_up(partial(job, every[:1]))
+    jobs = np.array_split(
+        every,
+        min(1 + len(every), 2 * cores + len(every) * most**2 // 10**5 + draws.t.size // 10**6),
+    )
     with ThreadPoolExecutor(cores) as pool:  # short jobs, so that Ctrl-C is answered
-        list(
-            pool.map(
-                job, np.array_split(every, min(len(every), 1 + draws.t.size // 200_000 + cores))
-            )
-        )
+        list(pool.map(job, jobs))
     return fused

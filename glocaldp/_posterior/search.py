@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.compiling import kernel, splice
+from .._base.compiling import inline, kernel
 from .least_squares import Sample, cross_table, distances
 
 # %% ../../nbs/posterior/search.ipynb #48aad432
@@ -22,7 +22,7 @@ class _Tables(NamedTuple):
     scratch: np.ndarray  # (2, our clusters) scratch
 
 # %% ../../nbs/posterior/search.ipynb #15bed4c9
-@splice
+@inline
 def _best_cluster(ours: _Tables, old: int, parent: int, most: int) -> int:
     """The cluster with the least rise among those that the limits allow; `old` wins a tie."""
     rises, together, sizes = ours.scratch[0], ours.scratch[1], ours.sizes

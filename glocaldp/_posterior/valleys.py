@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.compiling import inline, routine
-from .._base.numerics import copy, fast_exp, fill
+from .._base.numerics import add, copy, dot, fast_exp, fill
 from .._model.full_covariance import back_solve, cholesky
 
 # %% ../../nbs/posterior/valleys.ipynb #9338c680
@@ -44,12 +44,11 @@ class Components(NamedTuple):
 class Rule(NamedTuple):
     """The constants of fusion. Only the study of their worth changes any."""
 
-    relative: float = 0.8  # a valley parts two clusters if it is this share of the mean valley
+    relative: float = 0.65  # a valley parts two clusters if it is this share of the mean valley
     least: float = 0.03  # and at least this deep
     ripple: float = 2.0  # by what factor the density of one flat cloud may vary
-    whole: float = 0.5  # how much more a valley counts between two single components
     categories: float = 8.0  # the squared distance for each unit of -log overlap in categories
-    alike: float = 0.7  # the similarity in local variables below which two unions stay apart
+    alike: float = 0.8  # the similarity in local variables below which two unions stay apart
     distinct: float = 0.2  # what that limit falls to in a table with deep valleys
     slope: float = 1.5  # how fast it falls with the mean valley
     few: float = 100.0  # rows below which a group's local components are not slices
@@ -78,17 +77,16 @@ def new_components(most: int, d: int) -> Components:
     )
 
 
-@routine
+@inline
 def mahalanobis(parts: Components, d: int) -> float:
-    """The squared length of `direction` under the covariance in `factor`, which is then solved."""
+    """The squared length of `direction`, which is whitened by the Cholesky factor in `factor`."""
     u, square = parts.direction, 0.0
-    cholesky(parts.factor, d)
     for r in range(d):
+        rest = u[r]
         for c in range(r):
-            u[r] -= parts.factor[r, c] * u[c]
-        u[r] /= parts.factor[r, r]
+            rest -= parts.factor[r, c] * u[c]
+        u[r] = rest / parts.factor[r, r]
         square += u[r] ** 2
-    back_solve(parts.factor, u[:d])
     return square
 
 
@@ -97,14 +95,13 @@ def fisher(
     parts: Components, d: int, kind: int, a: int, b: int, share: float
 ) -> tuple[float, float]:
     """Set Fisher's direction, pooling a `share` of `a`; return Delta squared and log det S."""
-    covariances, log_det = parts.covariances[kind], 0.0
+    covariances = parts.covariances[kind]
     for r in range(d):
         parts.direction[r] = parts.means[kind, b, r] - parts.means[kind, a, r]
         for c in range(r + 1):
             parts.factor[r, c] = share * covariances[a, r, c] + (1 - share) * covariances[b, r, c]
-    square = mahalanobis(parts, d)
-    for r in range(d):
-        log_det += 2 * math.log(parts.factor[r, r])
+    log_det, square = cholesky(parts.factor, d), mahalanobis(parts, d)
+    back_solve(parts.factor, parts.direction[:d])
     return square, log_det
 
 # %% ../../nbs/posterior/valleys.ipynb #b75760bb
@@ -120,39 +117,34 @@ def _project(
             centre, variance = (far - near) * (parts.owner[k] == b), 0.0
             for r in range(d):
                 centre += scale * u[r] * (parts.means[OWN, k, r] - parts.means[UNION, a, r])
-                for c in range(d):
-                    variance += scale**2 * u[r] * parts.covariances[OWN, k, r, c] * u[c]
+                variance += scale**2 * u[r] * dot(u[:d], parts.covariances[OWN, k, r])
             variance = variance if variance > 0 else 1.0
             height = parts.sizes[OWN, k] / math.sqrt(variance)
+            density, step, rate = parts.density, far / (GRID - 1), -0.5 / variance
             for g in range(GRID):
-                gap = g * far / (GRID - 1) - centre
-                parts.density[g] += height * fast_exp(-gap * gap / variance / 2)
+                density[g] += height * fast_exp(rate * (g * step - centre) ** 2)
 
 
 @routine
 def _depth(density: np.ndarray) -> float:
     """Equation (1)."""
-    deepest, left = 0.0, 0.0
+    top = 0
     for g in range(len(density)):
-        left, right = max(left, density[g]), 0.0
-        for later in range(g, len(density)):
-            right = max(right, density[later])
-        deepest = max(deepest, 1 - density[g] / min(left, right))
-    return deepest
+        top = g if density[g] > density[top] else top
+    lowest = 1.0  # on either side of the highest point, the lower peak is the one further out
+    left = right = 0.0
+    for g in range(top):
+        left = max(left, density[g])
+        lowest = min(lowest, density[g] / left)
+    for g in range(len(density) - 1, top, -1):
+        right = max(right, density[g])
+        lowest = min(lowest, density[g] / right)
+    return 1 - lowest
 
 # %% ../../nbs/posterior/valleys.ipynb #5e6fa42e
 @inline
 def _cosine(products: np.ndarray, a: int, b: int) -> float:
     return min(1.0, products[a, b] / math.sqrt(products[a, a] * products[b, b]))
-
-
-@inline
-def _largest_share(parts: Components, count: int, a: int) -> float:
-    """The share of union `a` that its largest component holds."""
-    largest = 0.0
-    for k in range(count):
-        largest = max(largest, parts.sizes[OWN, k] * (parts.owner[k] == a))
-    return largest / parts.sizes[UNION, a]
 
 
 KEPT_APART = 2.0  # added to a valley that local variables uphold
@@ -170,8 +162,7 @@ def _valley(
     far, valley = math.sqrt(near**2 + added), 1.0
     if far < 14:
         _project(parts, d, count, a, b, near, far)
-        single = _largest_share(parts, count, a) * _largest_share(parts, count, b)
-        valley = 1 - (1 - _depth(parts.density)) ** (1 + rule.whole * single)
+        valley = _depth(parts.density)
     if parts.passes[a, b] > -math.inf:
         peak = max(parts.passes[a, a], parts.passes[b, b])
         valley = min(valley, max(0.0, 1 - rule.ripple * math.exp(parts.passes[a, b] - peak)))
@@ -202,16 +193,19 @@ def _first_valleys(parts: Components, d: int, count: int, alike: float, rule: Ru
     passes = parts.passes
     for a in range(count):
         fill(passes[a], -math.inf)
-        for k in range(count if parts.measured[OWN, a] > 0 else 0):
-            if parts.measured[OWN, k] > 0:
-                square, log_det = fisher(parts, d, OWN, k, a, 1.0)
-                term = math.log(parts.measured[OWN, k]) - (square + log_det) / 2
+    for k in range(count):
+        log_det = fisher(parts, d, OWN, k, k, 1.0)[1]
+        for a in range(count if parts.measured[OWN, k] > 0 else 0):
+            if parts.measured[OWN, a] > 0:
+                copy(parts.direction, parts.means[OWN, a])
+                add(parts.direction, parts.means[OWN, k], -1.0)
+                term = math.log(parts.measured[OWN, k]) - (mahalanobis(parts, d) + log_det) / 2
                 passes[a, a] = np.logaddexp(passes[a, a], term)
     for b in range(count):
         for a in range(b):
             valley = parts.valleys[a, b] = _valley(parts, d, count, a, b, alike, rule)
             if valley < 1:
-                fall = math.log(1 - valley) / (1 + rule.whole)
+                fall = math.log(1 - valley)
                 passes[a, b] = passes[b, a] = fall + min(passes[a, a], passes[b, b])
 
 

@@ -47,7 +47,8 @@ def run_restarts(
     """One fit for each generator. A client holds the rows; otherwise the fits share the cores."""
     pieces = shards(packed)
     rngs = [rng.spawn(1)[0] for rng in rngs]  # the caller's own are left as they were
-    with Monitor(options.progress, unit="pass") as monitor:
+    options.progress.begin("variational inference", "passes over the table")
+    with Monitor(options.progress) as monitor:
         if options.client is not None:
             with dask_stream(pieces, options.client) as stream:
                 return [

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from glocaldp import GLocalDP, GroupedData, Prior, TruncationWarning
+from glocaldp._adapt.projection import principal_components
+from glocaldp._adapt.transforms import bin_columns, choose_transforms
 from glocaldp._fitting import adapting, engines
 from glocaldp.studies import adjusted_rand_index
 
@@ -198,3 +200,34 @@ def test_many_small_clusters_are_not_taken_for_a_few_wide_ones():
     rng, truth = np.random.default_rng(0), np.arange(800) % 40
     data = table(rng.normal(10 * rng.normal(size=(40, 6))[truth]))
     assert agreement(fitted(data), truth) > 0.95
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_rare_cluster_beyond_the_subsample_is_one_cluster(seed):
+    """Its values lie below those from which the transforms were chosen."""
+    rng, rows = np.random.default_rng(seed), 40_000
+    truth = np.where(np.arange(rows) % 1000 == 0, 2, rng.integers(2, size=rows))
+    x = np.array([[0, 0], [7, 7], [-8, 3]])[truth] + rng.gamma(4, size=(rows, 2)) / 2
+    fit = GLocalDP().fit(GroupedData.from_arrays(np.split(x, 2)), seed=1, progress=False)
+    labels = fit.labels().global_cluster
+    assert fit.converged and labels.max() == 3
+    assert adjusted_rand_index(labels == 3, truth == 2) > 0.9
+    assert "2,000" in fit.choices().set_index("choice").value["subsample"]
+
+
+def test_no_transform_flings_a_new_row_away():
+    """One value far below a skewed column leaves its bins unable to judge a small offset."""
+    column = np.append(np.random.default_rng(0).lognormal(size=2000) + 1, 0)[:, None]
+    transforms = choose_transforms(bin_columns(column), np.zeros(len(column), int))
+    below, least, top = transforms.apply(np.array([[-0.1], [0], [column.max()]]))[:, 0]
+    assert transforms.sign == 1 and least - below < (top - least) / 10
+
+
+def test_strong_factors_do_not_hide_a_weaker_component():
+    rng, side = np.random.default_rng(0), np.arange(200) % 2 * 2 - 1
+    x = rng.normal(size=(200, 3)) @ rng.normal(size=(3, 2000)) + rng.normal(size=(200, 2000))
+    x[:, :40] += side[:, None]
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    scores = principal_components(x, np.ones(2000), 9).scores(x)
+    assert np.abs(scores.T @ side / 200).max() > 0.8

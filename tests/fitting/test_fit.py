@@ -63,7 +63,7 @@ def test_the_default_run_converges_and_reports_it(clinic):
 def test_a_capped_run_says_what_failed(uncertain):
     with pytest.warns(
         ConvergenceWarning,
-        match=r"after 50 sweeps: R-hat is above.*ESS is below 400 for log_posterior.*Run longer",
+        match=r"after 50 sweeps: R-hat is above.*ESS is below 400 for .*partition.*Run longer",
     ):
         assert not GLocalDP().fit(uncertain.data, max_iterations=50, **QUIET).converged
 
@@ -100,12 +100,13 @@ def test_ctrl_c_ends_an_endless_run():
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from glocaldp import GLocalDP, simulate\n"
+        "from glocaldp._base import progress; progress.LOG_SECONDS = 0.1\n"
         "GLocalDP().fit(simulate(seed=0).data, iterations=10**10)"
     )
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:
         try:
             seen = b""
-            while b"sweep/s" not in seen and process.poll() is None:  # the progress bar
+            while b"sweeps a chain" not in seen and process.poll() is None:
                 seen += process.stderr.read(1)
             process.send_signal(signal.SIGINT)
             assert b"KeyboardInterrupt" in process.communicate(timeout=120)[1]

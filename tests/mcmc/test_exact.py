@@ -4,18 +4,19 @@ import copy
 import json
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES, FRAME, PLANS, chain_means, data_of, exact_of, packed_of
+from cases import CASES, FRAME, PLANS, SHARED_ONLY, chain_means, data_of, exact_of, packed_of
 from exact import Exact, statistics, z_limit, z_scores
 from scipy import stats
 
 from glocaldp import GLocalDP, GroupedData, Prior
 from glocaldp._mcmc.draws import new_record, record_draw
 from glocaldp._mcmc.state import new_state, new_work
-from glocaldp._mcmc.sweep import WHOLE, Plan, run_sweeps
+from glocaldp._mcmc.sweep import WHOLE, Plan, plan_for, run_sweeps
 from glocaldp._model.packing import Layout
 from glocaldp._model.prior import ShapePrior
 
@@ -53,6 +54,14 @@ def test_a_learned_shape_is_the_fixed_prior_on_whitened_columns(method):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("case", ["full", "no local"])
+def test_the_sweep_of_a_default_fit_reaches_the_exact_posterior(case):
+    means = chain_means(packed_of(case), CASES[case][2].prior, plan_for("auto", 3, adapts=True))
+    z = z_scores(means, exact_of(case).means())
+    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+
+
+@pytest.mark.long
 def test_the_move_for_incomplete_rows_with_the_least_help():
     """Without the row step, only this move takes a row from one large cluster to another."""
     plan = Plan(incomplete=True, births=1, links=True)
@@ -76,8 +85,13 @@ def exact_starts(case):
     return [new_state(packed, *exact_of(case).draw(rng)) for _ in range(8000)]
 
 
-@pytest.mark.parametrize("move", list(PLANS)[2:])
-@pytest.mark.parametrize("case", ["diag", "categorical"])
+@pytest.mark.parametrize(
+    ("case", "move"),
+    [
+        *product(["diag", "categorical"], list(PLANS)[2:]),
+        *product(["no local", "one group local"], SHARED_ONLY),
+    ],
+)
 def test_each_move_alone_keeps_the_exact_posterior(case, move):
     """A move alone cannot reach every clustering, so it starts from independent exact draws."""
     packed = packed_of(case)
@@ -88,7 +102,7 @@ def test_each_move_alone_keeps_the_exact_posterior(case, move):
     due = np.empty(0, int)
     ends = [start._make(map(copy.copy, start)) for start in starts]
     for state in ends:
-        run_sweeps(packed, state, work, PLANS[move], rng, WHOLE, 25, due, record)
+        run_sweeps(packed, state, work, (PLANS | SHARED_ONLY)[move], rng, WHOLE, 25, due, record)
 
     def measure(states):
         t = np.array([s.t for s in states])

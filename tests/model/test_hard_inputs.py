@@ -164,6 +164,7 @@ def test_a_vanishing_concentration():
             data, method=method, iterations=3000, seed=0, progress=False
         )
         assert (fit.trace.alpha == 0).any() and np.isfinite(fit.trace.log_posterior).all()
+        assert fit.trace[["alpha", "gamma"]].max().max() < 100
         assert np.isfinite(fit.log_density(data.to_frame()[:3])).all()
 
 
