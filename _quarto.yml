@@ -95,6 +95,7 @@ website:
       - section: "Studies"
         contents:
           - studies/default_fit.ipynb
+          - studies/default_speed.ipynb
           - studies/paper_map.ipynb
           - studies/default_prior.ipynb
           - studies/scenarios.ipynb

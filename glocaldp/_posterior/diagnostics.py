@@ -75,12 +75,13 @@ OF_COMPONENTS = ["log_posterior", "alpha", "gamma"]
 
 
 def _partition_errors(posterior: Posterior) -> dict[str, float]:
-    """The error at each level, from up to 2,000 evenly spaced rows."""
+    """The error at each level, from up to 2,000 rows and 1,000 draws a chain, evenly spaced."""
     count = min(len(posterior.data), 2000)
     rows = np.arange(count) * len(posterior.data) // count
-    first = posterior.first_slot[rows]
-    slots = first + posterior.draws.t[:, rows]
-    links = np.take_along_axis(posterior.draws.k, slots, axis=1)
+    which = np.arange(len(posterior)).reshape(posterior.chains, -1)
+    which = which[:, :: -(-which.shape[1] // 1000)].reshape(-1, 1)
+    slots = posterior.first_slot[rows] + posterior.draws.t[which, rows]
+    links = posterior.draws.k[which, slots]
     groups = posterior.groups[rows]
     by_link = -1 - groups * posterior.settings.max_global - links
     local = np.where(posterior.layout.has_local[groups], slots, by_link)

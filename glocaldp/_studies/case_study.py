@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 # %% ../../nbs/studies/case_study.ipynb #cedb35ef
-UMAP_FILE = Path("results/case_umap.csv")  # from the folder of the notebooks
+UMAP_FILE = Path("results/case/umap.csv")  # from the folder of the notebooks
 
 
 def row_order(patients: pd.DataFrame) -> str:
