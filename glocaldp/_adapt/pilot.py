@@ -96,6 +96,14 @@ class _Pilot(NamedTuple):
         labels = (self.t if b else self.k[self.t])[self.data._blocks[b].rows]
         return np.where(self.outlying[b] > 0.5, -1, labels)
 
+    def counts(self) -> tuple[int, int]:
+        """The global components, and the most local ones that any group's variables tell apart."""
+        local = [
+            len(np.unique((self.t if block.variables else self.k[self.t])[block.rows]))
+            for block in self.data._blocks[1:]
+        ]
+        return len(np.unique(self.k[self.t])), max(local)
+
     def packed(self) -> tuple[Packed, State, np.ndarray, list[Moments | None]]:
         """The table as arrays, a chain at the present clustering, and each block's moments."""
         blocks = tuple(
@@ -299,7 +307,4 @@ def adapt(
             learned[b] = Learned(
                 coordinates, shape, np.sort(rows), pilot.outlying[m][flagged][np.argsort(rows)]
             )
-    used = np.unique(pilot.t)
-    return Adaptation(
-        learned, (len(np.unique(pilot.k[used])), int(np.bincount(used // slots[1]).max()))
-    )
+    return Adaptation(learned, pilot.counts())

@@ -61,12 +61,12 @@ def fit_variationally(
             record = VariationalSampler(packed, settings.prior, best.q).record(draws, rng)
         run = Run([], len(best.bounds), np.arange(draws), record)
         saved = Saved(data, settings, layout, "variational", seed, "dispersed", Schedule(()), run)
+        saved = fused(saved, packed, options)
         if (larger := with_more_room(saved)) is None:
             break
         settings = larger
     bounds = np.array(best.bounds) + layout.log_jacobian(data).sum()
-    saved = saved._replace(finished=best.converged, bounds=tuple(bounds.tolist()))
-    return fused(saved, packed, options)
+    return saved._replace(finished=best.converged, bounds=tuple(bounds.tolist()))
 
 # %% ../../nbs/fitting/engines.ipynb #b3cf58fb
 def _variational_chains(
@@ -130,9 +130,9 @@ def _finish(saved: Saved, packed: Packed, options: Options, path: Path | None = 
 
     def may_stop(run: Run) -> bool:
         nonlocal checked
-        if with_more_room(saved._replace(run=run)):
-            return True
         checked = fused(saved._replace(run=run), packed, options, earlier=checked)
+        if with_more_room(checked):
+            return True
         table = diagnose(checked.posterior())
         checked = checked._replace(checks=table)
         return _may_stop(checked, table, options)
@@ -157,7 +157,7 @@ def _finish(saved: Saved, packed: Packed, options: Options, path: Path | None = 
 def _from_the_start(saved: Saved, chains: int, options: Options, path: Path | None) -> Saved:
     """Start chains for the request in `saved`, and run them."""
     check_size(saved.data, saved.settings, chains, chains * saved.schedule.most_kept())
-    packed, prior = saved.layout.pack(saved.data, *saved.settings.slots), saved.settings.prior
+    packed, prior = saved.packed(), saved.settings.prior
     if saved.start == "variational":
         first = _variational_chains(packed, prior, chains, saved.seed, options)
     else:
@@ -190,7 +190,7 @@ def fit_by_sampling(
     if path is not None and path.exists():
         saved = _resume(path, saved, chains, any_seed=seed is None)
         if not saved.finished:
-            saved = _finish(saved, saved.layout.pack(data, *saved.settings.slots), options, path)
+            saved = _finish(saved, saved.packed(), options, path)
     else:
         settings, layout = prepare(data, settings, options)
         saved = _from_the_start(
@@ -206,5 +206,4 @@ def extend(saved: Saved, sweeps: int, options: Options) -> Saved:
     schedule = saved.schedule.longer(saved.run.done + sweeps)
     chains = len(saved.run.chains)
     check_size(saved.data, saved.settings, chains, chains * schedule.most_kept())
-    packed = saved.layout.pack(saved.data, *saved.settings.slots)
-    return _finish(saved._replace(schedule=schedule, estimates={}), packed, options)
+    return _finish(saved._replace(schedule=schedule, estimates={}), saved.packed(), options)

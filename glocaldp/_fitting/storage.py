@@ -30,7 +30,7 @@ from .._mcmc.chains import Chain
 from .._mcmc.draws import Record
 from .._mcmc.running import Run, Schedule
 from .._mcmc.state import State
-from .._model.packing import Layout
+from .._model.packing import Layout, Packed
 from .._model.prior import Prior, ShapePrior
 from .._posterior.sample import Posterior, Settings
 
@@ -57,6 +57,10 @@ class Saved(NamedTuple):
     fuses: bool = True  # false if a default fit's components are to be reported as they are
     checks: pd.DataFrame | None = None  # not stored: the diagnostics, if they are known already
     version: int = VERSION  # of the file that this was read from
+
+    def packed(self) -> Packed:
+        """The table as arrays."""
+        return self.layout.pack(self.data, *self.settings.slots)
 
     def posterior(self) -> Posterior:
         """The draws."""

@@ -169,11 +169,13 @@ def chain_agreement(posterior: Posterior) -> pd.DataFrame:
 # %% ../../nbs/posterior/diagnostics.ipynb #6f7de1a2
 def full_levels(posterior: Posterior) -> dict[str, float]:
     """Each truncation level that the draws reach, and the share of draws that do."""
-    shares = {
-        name: (posterior.components.number(number) >= getattr(posterior.settings, name)).mean()
-        for name, number in [("max_global", "n_global"), ("max_local", "most_local")]
-    }
-    return {name: share for name, share in shares.items() if share >= 0.01}
+    settings, shares = posterior.settings, {}
+    levels = [("max_global", "n_global"), ("max_local", "most_local")]
+    for (name, number), level, grows in zip(levels, settings.slots, settings.grows, strict=True):
+        share = (posterior.components.number(number) >= level).mean()
+        if share >= 0.01 and not (grows and 3 * posterior.number(number).mean() < level):
+            shares[name] = share
+    return shares
 
 
 def truncation_problems(posterior: Posterior) -> list[str]:

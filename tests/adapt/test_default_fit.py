@@ -168,7 +168,7 @@ def test_levels_grow_unless_they_were_given(method, monkeypatch):
     assert fit._saved.settings.max_global >= 40 and agreement(fit, truth) > 0.95
     with warnings.catch_warnings(record=True, action="always") as said:
         capped = fitted(data, method, GLocalDP(max_global=6))
-    assert capped._saved.settings.max_global == 6 and capped.labels().global_cluster.max() <= 6
+    assert capped._saved.settings.max_global == 5 and capped.labels().global_cluster.max() <= 6
     assert (TruncationWarning in {w.category for w in said}) == (
         capped.components().trace.n_global.max() == 6
     )
@@ -231,3 +231,22 @@ def test_strong_factors_do_not_hide_a_weaker_component():
     x = (x - x.mean(axis=0)) / x.std(axis=0)
     scores = principal_components(x, np.ones(2000), 9).scores(x)
     assert np.abs(scores.T @ side / 200).max() > 0.8
+
+
+def test_slices_of_a_few_clouds_do_not_make_the_levels_grow(monkeypatch):
+    """Without this, a long table starts again and again with ever more slots."""
+    monkeypatch.setattr(engines, "prepare", lambda *a: with_room(*adapting.prepare(*a)))
+
+    def with_room(settings, layout):
+        return settings._replace(max_global=5), layout
+
+    rng = np.random.default_rng(0)
+    with warnings.catch_warnings(action="error", category=TruncationWarning):
+        fit = fitted(table(rng.normal(size=(2000, 2)) * np.exp(rng.normal(size=(2000, 1)) / 2)))
+    assert fit.components().trace.n_global.max() == fit._saved.settings.max_global == 5
+
+
+def test_groups_that_are_alike_need_no_more_local_slots():
+    x = np.random.default_rng(0).normal(10 * (np.arange(2000) // 2 % 4)[:, None], size=(2000, 2))
+    settings = fitted(table(x))._saved.settings
+    assert settings.max_local <= settings.max_global

@@ -59,8 +59,7 @@ def test_alpha_mixes_without_local_variables():
 def test_clusters_formed_check_by_check_are_those_formed_at_once(clear, tmp_path):
     longer = clear.extend(700, progress=False)
     saved = longer._saved._replace(clusters=None)
-    packed = saved.layout.pack(saved.data, *saved.settings.slots)
-    at_once = fused(saved, packed, Options(1)).clusters
+    at_once = fused(saved, saved.packed(), Options(1)).clusters
     assert all(map(np.array_equal, at_once, longer._saved.clusters))
     for fit in (clear, longer):
         fit.save(tmp_path / "fit.npz", overwrite=True)
