@@ -218,6 +218,7 @@ class Fit:
         A quantity passes with R-hat at most 1.01 and both ESS at least 400. In a default fit it
         also passes if `mc_error` is too small to matter: at most 0.25 for the number of clusters,
         and 0.025 for a partition, where it is that of the chance that two rows share a cluster.
+        There the log posterior, alpha and gamma describe only the components, and always pass.
         """
         self._needs_chains("R-hat and effective sample sizes")
         return self._checks.copy()

@@ -61,6 +61,7 @@ BENDS = {
 
 
 @pytest.mark.long
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["auto", "variational"])
 @pytest.mark.parametrize("bend", BENDS)
 def test_bent_tables(bend, method):
