@@ -16,7 +16,8 @@ LOG_SECONDS = 30.0
 
 def _redrawable() -> bool:
     """Whether a line on the standard error stream can be overwritten."""
-    return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
+    notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return notebook or getattr(sys.stderr, "isatty", bool)()
 
 
 class Progress:
