@@ -14,7 +14,7 @@ from .._adapt.pilot import adapt
 from .._adapt.representation import AdaptedLayout
 from .._base.workers import Options, announcing
 from .._data.grouped_data import GroupedData
-from .limits import check_columns
+from .limits import PILOT_SLOTS, check_columns
 from .storage import Saved
 from .._mcmc.draws import Record, select
 from .._model.packing import Layout, Packed, packed_position
@@ -24,9 +24,6 @@ from .._posterior.sample import Settings
 from .._posterior.valleys import RULE, Rule
 
 # %% ../../nbs/fitting/adapting.ipynb #f679550e
-_PILOT_SLOTS = 64
-
-
 def prepare(data: GroupedData, settings: Settings, options: Options) -> tuple[Settings, Layout]:
     """The model for `data`, learned from it if `settings` say so."""
     layout = Layout(data, settings.prior, "diag" if settings.adapts else settings.covariance)
@@ -34,12 +31,12 @@ def prepare(data: GroupedData, settings: Settings, options: Options) -> tuple[Se
     if not settings.adapts:
         return settings, layout
     options.progress.begin("learning the model")
-    room = _PILOT_SLOTS
+    room = PILOT_SLOTS
     while True:
         L, T = np.where(settings.grows, room, settings.slots).tolist()
         with announcing():
             learned, used = adapt(data, settings.prior, (L, T), options.progress)
-        if not (np.greater(used, 0.9 * room) & settings.grows).any():
+        if not (np.greater(used, 0.75 * room) & settings.grows).any():
             break
         room *= 2
     L, T = np.where(settings.grows, np.maximum(settings.slots, 2 * np.array(used)), (L, T)).tolist()

@@ -87,7 +87,7 @@ def dispersed_chains(
     most = min(packed.L, packed.T)
     counts = [max(2, most // 2), 2, most, max(2, most // 4)]
     if adapts:
-        counts = [max(2, most * twelfths // 12) for twelfths in (6, 4, 9, 7)]
+        counts = [max(2, packed.L * twelfths // 12) for twelfths in (6, 4, 9, 7)]
     imputed = np.zeros(packed.missing.sum())
     rngs = np.random.default_rng(seed).spawn(chains)
     return [

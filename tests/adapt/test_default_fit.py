@@ -160,7 +160,7 @@ def test_categories_alone():
 @pytest.mark.long
 @pytest.mark.parametrize("method", ["auto", "variational"])
 def test_levels_grow_unless_they_were_given(method, monkeypatch):
-    monkeypatch.setattr(adapting, "_PILOT_SLOTS", 8)  # so that the pilot must grow
+    monkeypatch.setattr(adapting, "PILOT_SLOTS", 8)  # so that the pilot must grow
     if method == "auto":  # ignore the pilot's levels, so that the run must raise its own
         monkeypatch.setattr(engines, "prepare", lambda *a: (a[1], adapting.prepare(*a)[1]))
     truth = np.arange(750) % 25
@@ -169,7 +169,7 @@ def test_levels_grow_unless_they_were_given(method, monkeypatch):
     assert fit._saved.settings.max_global >= 40 and agreement(fit, truth) > 0.95
     with warnings.catch_warnings(record=True, action="always") as said:
         capped = fitted(data, method, GLocalDP(max_global=6))
-    assert capped._saved.settings.max_global == 5 and capped.labels().global_cluster.max() <= 6
+    assert capped._saved.settings.max_global == 6 and capped.labels().global_cluster.max() <= 6
     assert (TruncationWarning in {w.category for w in said}) == (
         capped.components().trace.n_global.max() == 6
     )

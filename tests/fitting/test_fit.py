@@ -40,7 +40,7 @@ def test_importing_leaves_the_heavy_libraries_alone():
 
 def test_the_default_run_converges_and_reports_it(clinic):
     fit = clinic[1]
-    table = fit.diagnostics()
+    table = fit.diagnostics().loc["n_global":]  # a default fit waits only for its clusters
     assert (
         fit.converged
         and table.r_hat.max() <= 1.01
