@@ -92,7 +92,7 @@ def _category_overlap(packed: Packed, block: int, first: np.ndarray, second: np.
 @routine
 def _add_group_products(packed: Packed, j: int, draw: _Draw, parts: Components) -> None:
     """Add the overlap in local variables of every two of group `j`'s components."""
-    slots, log_dets, d, count = draw.target, parts.merges[:, 1], _dimensions(packed, 1 + j), 0
+    slots, log_dets, d, count = draw.target, parts.log_dets[OWN], _dimensions(packed, 1 + j), 0
     for s in range(j * packed.T, (j + 1) * packed.T):
         if draw.line[s] >= 0:
             _load(packed, 1 + j, draw.stats[s], parts, count)
@@ -112,7 +112,7 @@ def _add_group_products(packed: Packed, j: int, draw: _Draw, parts: Components) 
 @routine
 def _local_products(packed: Packed, draw: _Draw, parts: Components, count: int) -> None:
     """The inner products of the global components in their groups and local variables."""
-    products, plain = parts.products[LOCAL], parts.merges[:, 0]  # rows without local variables
+    products, plain = parts.products[LOCAL], parts.gaps[0]  # rows without local variables
     fill(plain, 0.0)
     for a in range(count):
         fill(products[a], 0.0)

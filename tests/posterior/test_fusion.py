@@ -70,3 +70,12 @@ def test_local_variables_keep_overlapping_clusters_apart():
     )
     data = GroupedData.from_frame(frame, "group", ["x"], dict.fromkeys(range(3), ["y"]))
     assert adjusted_rand_index(GLocalDP().fit(data, **RUN).labels().global_cluster, truth) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_thin_arcs_stay_whole_beside_distant_clusters(seed):
+    rng, truth = np.random.default_rng(seed), np.arange(1600) % 4
+    angle = np.pi * rng.random(1600)
+    arcs = rng.uniform(1.1, 1.5, (1600, 1)) * np.c_[np.cos(angle), np.sin(angle)]
+    data = GroupedData.from_arrays([arcs + 4 * np.c_[truth % 2, truth // 2]])
+    assert adjusted_rand_index(GLocalDP().fit(data, **RUN).labels().global_cluster, truth) > 0.99
