@@ -127,6 +127,7 @@ website:
               - base/atomic_write.ipynb
               - base/compiling.ipynb
               - base/compile_cache.ipynb
+              - base/linking.ipynb
               - base/numerics.ipynb
               - base/blocked_product.ipynb
               - base/workers.ipynb
@@ -211,6 +212,7 @@ website:
               - posterior/search.ipynb
               - posterior/estimate.ipynb
               - posterior/cluster_names.ipynb
+              - posterior/chain_statistics.ipynb
               - posterior/diagnostics.ipynb
               - posterior/monte_carlo_error.ipynb
               - posterior/rivals.ipynb
@@ -232,6 +234,7 @@ website:
               - fitting/model.ipynb
               - fitting/fit.ipynb
               - fitting/engines.ipynb
+              - fitting/first_fit.ipynb
               - fitting/adapting.ipynb
               - fitting/batches.ipynb
               - fitting/choices.ipynb

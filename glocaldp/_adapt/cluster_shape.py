@@ -33,15 +33,15 @@ class Moments(NamedTuple):
 
     def log_evidences(self, prior: ShapePrior) -> np.ndarray:
         """The log density of each cluster's rows, with its mean and covariance integrated out."""
-        from scipy.special import multigammaln
+        from scipy.special import gammaln
 
         n, d, dof = self.sizes, self.means.shape[1], prior.dof
         before = dof * np.linalg.slogdet(dof * prior.covariance)[1]
         after = (dof + n) * np.linalg.slogdet(self.updated(prior))[1]
         rest = d * (n * np.log(np.pi) + np.log1p(n / prior.kappa))
-        return (
-            multigammaln((dof + n) / 2, d) - multigammaln(dof / 2, d) + (before - after - rest) / 2
-        )
+        halves = (dof - np.arange(d)) / 2
+        gammas = (gammaln(halves + n[:, None] / 2) - gammaln(halves)).sum(axis=1)
+        return gammas + (before - after - rest) / 2
 
 
 def moments_of(stats: np.ndarray, term: Any) -> Moments:
@@ -57,15 +57,16 @@ def moments_of(stats: np.ndarray, term: Any) -> Moments:
 _FLOOR = 1e-4
 
 
-def _best_covariance(moments: Moments, prior: ShapePrior) -> ShapePrior:
-    """`prior` with the covariance that solves (1)."""
+def _best_covariances(moments: Moments, prior: ShapePrior, dofs: np.ndarray) -> np.ndarray:
+    """The covariance that solves (1) for each of `dofs`, starting from that of `prior`."""
+    own, dofs = moments.updated(prior._replace(dof=0)), dofs[:, None, None, None]
+    weights = (dofs + moments.sizes[:, None, None]) / len(own)
+    covariances = prior.covariance
     for _ in range(8):
-        precisions = (
-            np.linalg.inv(moments.updated(prior)) * (prior.dof + moments.sizes)[:, None, None]
-        )
-        covariance = np.linalg.inv(precisions.mean(axis=0))
-        prior = prior._replace(covariance=(covariance + covariance.T) / 2)
-    return prior
+        precisions = np.linalg.inv(dofs * covariances + own) * weights
+        covariances = np.linalg.inv(precisions.sum(axis=1, keepdims=True))
+        covariances = (covariances + covariances.swapaxes(2, 3)) / 2
+    return covariances[:, 0]
 
 
 def unit_shape(d: int) -> ShapePrior:
@@ -85,8 +86,9 @@ def learn_shape(moments: Moments) -> ShapePrior:
     pooled += np.diag(floor)
     moments = Moments(sizes, means, scatters + sizes[:, None, None] * np.diag(floor))
     kappa = d / max(d, np.trace(np.linalg.solve(pooled, total)))
-    extras = [extra for extra in (2, 4, 8, 16, 32) if extra <= 4 * d]
-    priors = [_best_covariance(moments, ShapePrior(pooled, d + e, kappa, floor)) for e in extras]
+    dofs = [d + extra for extra in (2, 4, 8, 16, 32) if extra <= 4 * d]
+    best = _best_covariances(moments, ShapePrior(pooled, 0, kappa, floor), np.array(dofs))
+    priors = [ShapePrior(own, dof, kappa, floor) for own, dof in zip(best, dofs, strict=True)]
     upright = [prior._replace(covariance=np.diag(np.diag(prior.covariance))) for prior in priors]
     scores = np.array([moments.log_evidences(prior).sum() for prior in priors + upright])
     scores[: len(priors)] -= d * (d - 1) / 2

@@ -18,6 +18,7 @@ from .._base.checks import warn
 from .._base.workers import Monitor, Options, announcing, in_parallel
 from .._data.grouped_data import GroupedData
 from .adapting import fused, prepare, with_more_room
+from .first_fit import compile_sampler
 from .limits import check_size
 from .storage import Saved, read, write
 from .stored_table import same_data
@@ -128,7 +129,9 @@ def _may_stop(saved: Saved, table: pd.DataFrame, options: Options) -> bool:
 
 
 def _plan(saved: Saved) -> Plan:
-    return plan_for(saved.method, len(saved.data._groups), saved.settings.adapts)
+    return plan_for(
+        saved.method, len(saved.data._groups), saved.settings.adapts, saved.settings.max_global
+    )
 
 
 def _finish(saved: Saved, packed: Packed, options: Options, path: Path | None = None) -> Saved:
@@ -195,6 +198,8 @@ def fit_by_sampling(
         warn(
             f"Sampling {len(data):,} rows can take a long time. method='variational' takes seconds."
         )
+    if options.client is None:
+        compile_sampler(options.cores, settings.adapts)
     unknown: Any = None  # until the model is prepared and the chains have started
     saved = Saved(data, settings, unknown, method, _choose_seed(seed), start, schedule, unknown)
 

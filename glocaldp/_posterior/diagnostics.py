@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .chain_statistics import effective_sizes, r_hat
 from .least_squares import cost_table, distances, overlaps, own_costs, sample_of
 from .monte_carlo_error import monte_carlo_error, together
 from .sample import Posterior
@@ -53,7 +54,6 @@ R_HAT, ESS = 1.01, 400
 
 def check(quantities: dict[str, np.ndarray]) -> pd.DataFrame:
     """R-hat and both effective sample sizes of each quantity, and whether they pass."""
-    from arviz_stats.base import array_stats as arviz
 
     def row(values: np.ndarray) -> tuple[float, float, float]:
         if values.shape[1] < 8:
@@ -62,8 +62,7 @@ def check(quantities: dict[str, np.ndarray]) -> pd.DataFrame:
             return 1.0, values.size, values.size
         halves = values if len(values) > 1 else values[0, values.size % 2 :].reshape(2, -1)
         with np.errstate(all="ignore"):
-            ess = arviz.ess(values, method="bulk"), arviz.ess(values, method="tail", prob=0.05)
-            return float(arviz.rhat(halves)), float(ess[0]), float(ess[1])
+            return r_hat(halves), *effective_sizes(values)
 
     rows = {name: row(values) for name, values in quantities.items()}
     table = pd.DataFrame(rows, ["r_hat", "ess_bulk", "ess_tail"], dtype=float).T
