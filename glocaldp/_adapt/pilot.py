@@ -75,7 +75,7 @@ def _coordinates(pilot: "_Pilot", b: int, binned: Binned, labels: np.ndarray | N
     transforms = choose_transforms(binned, known, parts.skew)
     values = measurements(block, columns)[known >= 0]
     with np.errstate(over="ignore"):
-        seen = [x[np.isfinite(x)] for x in transforms.apply(values).T]
+        seen = [x[np.isfinite(x)] for x in transforms.apply(values).T.copy()]
     scales = [centre_and_spread(x) if len(x) and np.ptp(x) else (0.0, 1.0) for x in seen]
     coordinates = Coordinates(columns, transforms, *np.array(scales).T)
     if len(columns) <= (most := dimension_limit(len(block.rows))):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .transforms import BINS, bin_moments
+from .transforms import BINS, bin_moments, column_slices
 
 # %% ../../nbs/adapt/projection.ipynb #fbf94856
 MOST_DIMENSIONS = 16
@@ -52,8 +52,7 @@ def _fit_mixture(edges: np.ndarray, counts: np.ndarray, means: np.ndarray) -> np
     return np.array([(counts * np.log(total)).sum(axis=0), deviation])
 
 
-def spread_within_modes(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The deviation within the modes of standardised columns, from their bins' edges and counts."""
+def _best_spread(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:
     penalty = np.log(counts.sum(axis=0) + 1)
     best, spread = _fit_mixture(edges, counts, 0 * edges[:1])[0] - penalty, np.ones(len(penalty))
     for modes in (2, 3):
@@ -65,6 +64,14 @@ def spread_within_modes(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:
             spread = np.where(score - modes * penalty > best, deviation, spread)
             best = np.maximum(score - modes * penalty, best)
     return spread.clip(_LEAST_SPREAD, 1)
+
+
+def spread_within_modes(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The deviation within the modes of standardised columns, from their bins' edges and counts."""
+    slices = column_slices(edges.shape[1])
+    return np.concatenate(
+        [_best_spread(edges[:, own].copy(), counts[:, own].copy()) for own in slices]
+    )
 
 # %% ../../nbs/adapt/projection.ipynb #cee6f283
 class Projection(NamedTuple):
