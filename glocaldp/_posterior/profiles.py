@@ -6,8 +6,8 @@
 __all__ = ['summary', 'profiles']
 
 # %% ../../nbs/posterior/profiles.ipynb #bc8494cf
-from collections.abc import Iterator
-from itertools import repeat
+from collections.abc import Iterable, Iterator
+from itertools import repeat, starmap
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from .._adapt.representation import learned_in
 from .._adapt.transforms import Transforms
 from .._data.blocks import Block
 from .._model.packing import ColumnSet, modelled
-from .censored_means import IDENTITY, censored_means
+from .censored_means import IDENTITY, censored_means, scales_for
 from .estimate import Estimate, majority_clusters
 from .least_squares import cross_table
 from .parameters import draws_within_budget, parameters
@@ -25,17 +25,17 @@ from .sample import Posterior
 from .uncertainty import match, matched_draws
 
 # %% ../../nbs/posterior/profiles.ipynb #676477ec
-def _censored(
-    posterior: Posterior, b: int, c: int, rows: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """The means of block `b`'s censored column `c`, under `weights` of some `rows`."""
-    block, learned, transform = posterior.data._blocks[b], learned_in(posterior.layout, b), IDENTITY
+_Weighted = tuple[np.ndarray, np.ndarray]  # a cluster's rows, and their (draws, rows) weights
+
+
+def _censored(posterior: Posterior, b: int, c: int, clusters: Iterable[_Weighted]) -> np.ndarray:
+    """The (clusters, draws) means of block `b`'s censored column `c`."""
+    block, learned, scales = posterior.data._blocks[b], learned_in(posterior.layout, b), [IDENTITY]
+    x = modelled(block, c)
     if learned and (own := learned.coordinates.columns == c).any():
         transform = Transforms(*(field[own] for field in learned.coordinates.transforms))
-    x, sides = modelled(block, c)[rows], block.censored(c)[rows]
-    if not (seen := ~np.isnan(x)).any():
-        return np.full(len(weights), np.nan)
-    means = censored_means(x[seen], sides[seen], weights[:, seen], transform)
+        scales = scales_for(x, transform, block.variables[c].log)
+    means = censored_means(x, block.censored(c), clusters, scales)
     if block.variables[c].log:
         return np.exp(means)
     return means if (block.values[:, c] <= 0).any() else means.clip(min=0)
@@ -47,8 +47,10 @@ def _averages(posterior: Posterior, b: int, clusters: np.ndarray) -> pd.DataFram
     for c, (variable, values) in enumerate(zip(block.variables, block.values.T, strict=True)):
         grouped = pd.Series(values).groupby(clusters)
         if (sides := block.censored(c)).any():
-            members = (clusters == code for code in range(clusters.max() + 1))
-            means = [_censored(posterior, b, c, own, np.ones((1, own.sum())))[0] for own in members]
+            members = (np.flatnonzero(clusters == code) for code in range(clusters.max() + 1))
+            means = _censored(posterior, b, c, ((own, np.ones((1, len(own)))) for own in members))[
+                :, 0
+            ]
             columns["geometric mean" if variable.log else "mean", variable.name] = pd.Series(means)
             counts["cells censored", variable.name] = pd.Series(sides != 0).groupby(clusters).sum()
         elif variable.levels is not None:
@@ -126,18 +128,21 @@ def _cluster_atoms(
 
 # %% ../../nbs/posterior/profiles.ipynb #e9d24839
 def _bootstrap(
-    posterior: Posterior, b: int, members: np.ndarray, rng: np.random.Generator
+    posterior: Posterior,
+    b: int,
+    cluster: _Weighted,
+    censored: dict[int, np.ndarray],
+    rng: np.random.Generator,
 ) -> _Means:
-    """Each variable's mean or shares in the clusters whose rows `members` marks, one a line."""
+    """Each variable's mean or shares in each draw of a cluster, given its `censored` columns'."""
     block, dirichlet = posterior.data._blocks[b], posterior.settings.prior.dirichlet
-    rows = np.flatnonzero(members.any(axis=0))
-    weights = rng.standard_exponential((len(members), len(rows))) * members[:, rows]
-    counted = members[:, rows].astype(float)
+    rows, weights = cluster
+    counted = (weights > 0).astype(float)
     sizes = counted.sum(axis=1)
     for c, (variable, values) in enumerate(zip(block.variables, block.values[rows].T, strict=True)):
         seen = ~np.isnan(values)
         if block.censored(c)[rows].any():
-            means = _censored(posterior, b, c, rows, weights)
+            means = censored[c]
             yield variable.name, None, means if np.isnan(means).mean() < 0.5 else means * np.nan
             continue
         if variable.levels is not None:
@@ -175,10 +180,20 @@ def _bootstrapped(posterior: Posterior, estimate: Estimate, b: int) -> Iterator[
     draws = np.array([labels.astype(np.int32) for labels in matched_draws(draws, reported)])
     kept = np.ones(len(reported), bool)
     kept[learned.outliers if learned else []] = False
-    for code in range(reported.max() + 1):
+
+    def weighted(code: int, rng: np.random.Generator) -> _Weighted:
         members = draws == code
         members[~members.any(axis=1)] = reported == code
-        yield _bootstrap(posterior, b, members & kept, np.random.default_rng([b, code]))
+        rows = np.flatnonzero(members.any(axis=0) & kept)
+        return rows, rng.standard_exponential((len(members), len(rows))) * members[:, rows]
+
+    rngs = [np.random.default_rng([b, code]) for code in range(reported.max() + 1)]
+    block, clusters = posterior.data._blocks[b], starmap(weighted, enumerate(rngs))
+    columns = [c for c in range(len(block.variables)) if block.censored(c).any()]
+    held = list(clusters) if columns else clusters  # a scale is chosen from all of them
+    censored = {c: _censored(posterior, b, c, held) for c in columns}
+    for code, (cluster, rng) in enumerate(zip(held, rngs, strict=True)):
+        yield _bootstrap(posterior, b, cluster, {c: censored[c][code] for c in columns}, rng)
 
 
 def _from_atoms(block: Block, column_sets: list[ColumnSet], atoms: np.ndarray) -> _Means:
