@@ -16,7 +16,7 @@ from .batch_mixture import BatchMixture, fit_batch_mixture
 from .batch_shifts import best_variances, effects, two_way
 from .pilot import Clustered, first_clustering
 from .representation import Coordinates, measurements
-from .._base.progress import Progress
+from .._base.workers import ONE_CORE, Options
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
 
@@ -156,15 +156,13 @@ def _relabelled(first: Clustered, second: Clustered) -> Clustered:
     return first._replace(rows=rows[order], values=values, labels=labels)
 
 
-def learn_corrections(
-    data: GroupedData, progress: Progress | None = None
-) -> list[Correction | None]:
+def learn_corrections(data: GroupedData, options: Options = ONE_CORE) -> list[Correction | None]:
     """The correction of each block; None if it has no measurement or only one batch."""
-    firsts = first_clustering(data, progress)
+    firsts = first_clustering(data, options)
     corrections = [_block_correction(data, b, first) for b, first in enumerate(firsts)]
     shared, count = corrections[0], len(data._batches.names) if data._batches else 0
     if shared and shared.families and len(shared.families[0].batches) < count:
-        second = first_clustering(corrected(data, corrections), progress)[0]
+        second = first_clustering(corrected(data, corrections), options)[0]
         if firsts[0] and second:
             corrections[0] = _block_correction(data, 0, _relabelled(firsts[0], second))
     return corrections

@@ -25,8 +25,7 @@ from glocaldp._adapt.projection import (
 from .representation import Coordinates, Learned, measurements, with_coordinates
 from .run_score import run_score
 from .transforms import Binned, bin_columns, bin_counts, choose_transforms
-from .._base.progress import Progress
-from .._base.workers import Monitor
+from .._base.workers import ONE_CORE, Monitor, Options, on_threads
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
 from .._mcmc.chains import Chain, advance, nearest_seeds
@@ -72,11 +71,11 @@ def _coordinates(pilot: "_Pilot", b: int, binned: Binned, labels: np.ndarray | N
     block, parts = pilot.data._blocks[b], pilot.parts
     columns, one_cluster = np.arange(len(binned.spread)), np.zeros(len(block.rows), int)
     known = one_cluster if labels is None else labels
-    transforms = choose_transforms(binned, known, parts.skew)
-    values = measurements(block, columns)[known >= 0]
+    transforms = choose_transforms(binned, known, parts.skew, pilot.cores)
+    values = measurements(block, columns).T.compress(known >= 0, axis=1).T
     with np.errstate(over="ignore"):
-        seen = [x[np.isfinite(x)] for x in transforms.apply(values).T.copy()]
-    scales = [centre_and_spread(x) if len(x) and np.ptp(x) else (0.0, 1.0) for x in seen]
+        seen = [x[np.isfinite(x)] for x in transforms.apply(values).T]
+    scales = [centre_and_spread(x) if len(x) and x.min() < x.max() else (0.0, 1.0) for x in seen]
     coordinates = Coordinates(columns, transforms, *np.array(scales).T)
     if len(columns) <= (most := dimension_limit(len(block.rows))):
         return coordinates
@@ -93,7 +92,7 @@ def _coordinates(pilot: "_Pilot", b: int, binned: Binned, labels: np.ndarray | N
     if not parts.weights:
         within = np.ones(len(columns))
     elif labels is None:
-        within = spread_within_modes(edges, bin_counts(binned, one_cluster)[0])
+        within = spread_within_modes(edges, bin_counts(binned, one_cluster)[0], pilot.cores)
     else:
         within = spread_within(values, known)
     projection = principal_components(values, within, most)
@@ -105,6 +104,7 @@ class _Pilot(NamedTuple):
     prior: Prior
     slots: tuple[int, int]
     parts: Parts
+    cores: int
     values: list[np.ndarray]  # by block: (rows, dimensions), outliers included
     bounds: list[np.ndarray | None]  # by block: the intervals of those values
     outlying: list[np.ndarray]  # by block: each row's probability of being an outlier
@@ -191,7 +191,7 @@ class _Pilot(NamedTuple):
         """The pilot after some sweeps of the sampler."""
         packed, state, imputed, _ = self.packed()
         chain, plan = (
-            Chain(state, imputed, rng.spawn(1)[0]),
+            Chain(state, imputed, rng),
             plan_for("auto", len(self.data._groups), adapts=True),
         )
         (state, imputed, _), _ = advance(chain, packed, plan, _SWEEPS, np.arange(0), monitor)
@@ -249,7 +249,10 @@ def _best_start(
         count = min(clusters, max(2, len(values) // 8))
         runs += [pilot.started(_kmeans(values, count, sphered, rng)) for sphered in (False, True)]
     for _ in range(3):
-        runs = [run.with_shapes().swept(rng, monitor) for run in runs]
+        jobs = list(zip(runs, rng.spawn(len(runs)), strict=True))
+        runs = on_threads(
+            lambda job: job[0].with_shapes().swept(job[1], monitor), jobs, pilot.cores
+        )
     return max(runs, key=lambda run: round(run.score, 3))
 
 # %% ../../nbs/adapt/pilot.ipynb #b5171701
@@ -277,10 +280,10 @@ def _learn(
         maps = [
             own and _coordinates(pilot, b, own, pilot.labels(b)) for b, own in enumerate(binned)
         ]
-        pilot = pilot.mapped(maps).with_shapes().swept(rng, monitor)
+        pilot = pilot.mapped(maps).with_shapes().swept(rng.spawn(1)[0], monitor)
     pilot = _best_start(pilot, maps[0], rng, monitor)
     for _ in range(6):
-        pilot = pilot.with_shapes().swept(rng, monitor)
+        pilot = pilot.with_shapes().swept(rng.spawn(1)[0], monitor)
     return pilot.with_outliers().with_shapes(), maps
 
 # %% ../../nbs/adapt/pilot.ipynb #de63a8f4
@@ -302,18 +305,20 @@ def _on_all_rows(
                 outlying, len(own.sizes), log_predictives(values[b], own, shape).argmax(axis=0)
             )
     whole = whole._replace(outlying=list(map(_gross, values))).started(labels[0])
-    return whole.swept(rng, monitor).swept(rng, monitor).with_outliers()
+    return whole.swept(rng.spawn(1)[0], monitor).swept(rng.spawn(1)[0], monitor).with_outliers()
 
 
 def _run(
-    data: GroupedData, prior: Prior, slots: tuple[int, int], progress: Progress | None, parts: Parts
+    data: GroupedData, prior: Prior, slots: tuple[int, int], options: Options, parts: Parts
 ) -> tuple[_Pilot, list[Coordinates | None], Order]:
     """The finished pilot and its coordinates, on the table in the order returned."""
     rng, order = np.random.default_rng(0), canonical_order(data)
     some = arranged(data, subsample(data, order, rng))
     empty = np.empty(0)
-    pilot = _Pilot(some, prior, slots, parts, [], [], [], [], empty, empty, empty, empty)
-    with Monitor(progress) as monitor:
+    pilot = _Pilot(
+        some, prior, slots, parts, options.cores, [], [], [], [], empty, empty, empty, empty
+    )
+    with Monitor(options.progress) as monitor:
         pilot, maps = _learn(pilot, rng, monitor)
         if len(some) < len(data):
             pilot = _on_all_rows(pilot, arranged(data, order), maps, rng, monitor)
@@ -331,11 +336,11 @@ def adapt(
     data: GroupedData,
     prior: Prior,
     slots: tuple[int, int],
-    progress: Progress | None = None,
+    options: Options = ONE_CORE,
     parts: Parts = ALL_PARTS,
 ) -> Adaptation:
     """Learn the coordinates, shapes and outliers of `data`, with room for so many `slots`."""
-    pilot, maps, order = _run(replace(data, _batches=None), prior, slots, progress, parts)
+    pilot, maps, order = _run(replace(data, _batches=None), prior, slots, options, parts)
 
     learned: list[Learned | None] = [None] * len(maps)
     for m, (b, own, shape) in enumerate(zip(order.blocks, maps, pilot.shapes, strict=True)):
@@ -363,9 +368,9 @@ class Clustered(NamedTuple):
     labels: np.ndarray
 
 
-def first_clustering(data: GroupedData, progress: Progress | None) -> list[Clustered | None]:
+def first_clustering(data: GroupedData, options: Options) -> list[Clustered | None]:
     """A pilot's clustering of each block that has measurements."""
-    pilot, maps, order = _run(data, Prior(), (PILOT_SLOTS, PILOT_SLOTS), progress, ALL_PARTS)
+    pilot, maps, order = _run(data, Prior(), (PILOT_SLOTS, PILOT_SLOTS), options, ALL_PARTS)
     packed, found = pilot.packed()[0], {}
     for m, (b, own) in enumerate(zip(order.blocks, maps, strict=True)):
         if own:

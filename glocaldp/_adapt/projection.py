@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .transforms import BINS, bin_moments, column_slices
+from .._base.workers import on_threads
 
 # %% ../../nbs/adapt/projection.ipynb #fbf94856
 MOST_DIMENSIONS = 16
@@ -66,12 +67,10 @@ def _best_spread(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return spread.clip(_LEAST_SPREAD, 1)
 
 
-def spread_within_modes(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def spread_within_modes(edges: np.ndarray, counts: np.ndarray, cores: int = 1) -> np.ndarray:
     """The deviation within the modes of standardised columns, from their bins' edges and counts."""
-    slices = column_slices(edges.shape[1])
-    return np.concatenate(
-        [_best_spread(edges[:, own].copy(), counts[:, own].copy()) for own in slices]
-    )
+    parts = [(edges[:, own].copy(), counts[:, own].copy()) for own in column_slices(len(edges.T))]
+    return np.concatenate(on_threads(lambda part: _best_spread(*part), parts, cores))
 
 # %% ../../nbs/adapt/projection.ipynb #cee6f283
 class Projection(NamedTuple):

@@ -22,7 +22,7 @@ from .._model.prior import Prior, ShapePrior
 # %% ../../nbs/adapt/representation.ipynb #ec7f0a1c
 def measurements(block: Block, columns: np.ndarray) -> np.ndarray:
     """Some measurements of a block as (rows, columns), after any logarithm that the user chose."""
-    return np.column_stack([modelled(block, c) for c in columns.tolist()])
+    return np.array([modelled(block, c) for c in columns.tolist()]).T
 
 
 class Coordinates(NamedTuple):
@@ -41,7 +41,10 @@ class Coordinates(NamedTuple):
     def standardise(self, values: np.ndarray) -> np.ndarray:
         """Transformed and standardised `values`. Beyond 1e50, how far makes no difference."""
         with np.errstate(over="ignore"):
-            return ((self.transforms.apply(values) - self.centre) / self.spread).clip(-1e50, 1e50)
+            result = self.transforms.apply(values)
+            result -= self.centre
+            result /= self.spread
+        return result.clip(-1e50, 1e50, out=result)
 
     def apply(self, block: Block) -> np.ndarray:
         """The coordinates of a block's rows."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.workers import on_threads
 from .._model.scaling import inside_fence
 
 # %% ../../nbs/adapt/transforms.ipynb #f0222fe6
@@ -22,11 +23,13 @@ class Transforms(NamedTuple):
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         """The transformed `values`, whose last axis runs over the columns."""
-        result, bent = (values - self.anchor) / self.offset, self.sign != 0
+        result, bent = values - self.anchor, self.sign != 0
+        result /= self.offset
         which: Any = slice(None) if bent.all() else bent  # a slice copies nothing
-        sign, linear = self.sign[which], result[..., which]
-        beyond = np.maximum(sign * linear, 0)
-        result[..., which] = np.where(beyond > 0, sign * np.log1p(beyond), linear)
+        outward = self.sign[which] * result[..., which]
+        bend = np.log1p(np.maximum(outward, 0))
+        bend += np.minimum(outward, 0)
+        result[..., which] = self.sign[which] * bend
         return result
 
     def invert(self, values: np.ndarray) -> np.ndarray:
@@ -58,7 +61,7 @@ class Binned(NamedTuple):
 
 def column_slices(columns: int) -> list[slice]:
     """Runs of columns, short enough for the work on their bins to stay in the processor's cache."""
-    return [slice(first, first + 128) for first in range(0, columns, 128)]
+    return [slice(first, first + 512) for first in range(0, columns, 512)]
 
 
 def _bin_column(column: np.ndarray, shares: np.ndarray) -> tuple:
@@ -101,14 +104,23 @@ def bin_counts(binned: Binned, labels: np.ndarray, of_values: bool = False) -> n
     return np.bincount(cells.ravel(), weights, np.prod(shape)).reshape(shape)[:, :BINS]
 
 # %% ../../nbs/adapt/transforms.ipynb #90d57af0
+def _across_bins(at_edges: np.ndarray, last: float) -> np.ndarray:
+    """The rise over each bin along axis 1, of a function that runs from 0 to `last`."""
+    rises = np.empty_like(
+        at_edges, shape=(len(at_edges), at_edges.shape[1] + 1, *at_edges.shape[2:])
+    )
+    rises[:, 0], rises[:, -1] = at_edges[:, 0], last - at_edges[:, -1]
+    np.subtract(at_edges[:, 1:], at_edges[:, :-1], out=rises[:, 1:-1])
+    return rises
+
+
 def bin_moments(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The integrals of 1, z and z ** 2 under a standard normal, between edges along axis 1."""
     from scipy.special import ndtr
 
     height = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-    mass = np.diff(ndtr(z), axis=1, prepend=0, append=1).clip(min=0)
-    first = -np.diff(height, axis=1, prepend=0, append=0)
-    return mass, first, (mass - np.diff(z * height, axis=1, prepend=0, append=0)).clip(min=0)
+    mass = _across_bins(ndtr(z), 1).clip(min=0)
+    return mass, -_across_bins(height, 0), (mass - _across_bins(z * height, 0)).clip(min=0)
 
 
 def _fitted_to_bins(
@@ -147,7 +159,7 @@ def _log_likelihood(
     if (c := binned.censored).any():
         own = edges[:, c], counts[..., c], means[..., c], deviations[..., c]
         means[..., c], deviations[..., c] = _fitted_to_bins(*own)
-    shares = np.diff(ndtr((edges - means) / deviations), axis=1, prepend=0, append=1)
+    shares = _across_bins(ndtr((edges - means) / deviations), 1)
     return (counts * np.log(shares.clip(min=1e-12))).sum(axis=(0, 1))
 
 # %% ../../nbs/adapt/transforms.ipynb #01486b0f
@@ -181,8 +193,11 @@ def _best_transforms(binned: Binned, labels: np.ndarray, skew: bool) -> np.ndarr
     return np.array(options)[best, :, np.arange(len(best))]
 
 
-def choose_transforms(binned: Binned, labels: np.ndarray, skew: bool = True) -> Transforms:
+def choose_transforms(
+    binned: Binned, labels: np.ndarray, skew: bool = True, cores: int = 1
+) -> Transforms:
     """The best transform of each column, for the clustering `labels`."""
     slices = column_slices(len(binned.spread))
     parts = [Binned._make(field[..., own] for field in binned) for own in slices]
-    return Transforms(*np.vstack([_best_transforms(part, labels, skew) for part in parts]).T)
+    best = on_threads(lambda part: _best_transforms(part, labels, skew), parts, cores)
+    return Transforms(*np.vstack(best).T)

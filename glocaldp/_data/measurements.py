@@ -95,7 +95,7 @@ def _read_text(column: pd.Series, text: Any, limits: Limits) -> tuple[int, float
 def read_measurements(column: pd.Series, log: bool = False, limits: Limits = NO_LIMITS) -> Cells:
     """The cells of `column`, each of which must be a finite number, censored or missing."""
     values, sides = as_numbers(column), np.zeros(len(column))
-    text = column.notna().to_numpy() & np.isnan(values)
+    text = np.asarray(pd.notna(column.array)) & np.isnan(values)
     for side, limit in zip((-1, 1), limits, strict=True):
         if limit is not None:
             beyond = side * values >= side * limit

@@ -127,7 +127,7 @@ def describe(
     column: pd.Series, listed: Collection[str] = (), limits: Limits = NO_LIMITS
 ) -> Variable:
     """Decide what kind of variable `column` is, given the arguments in which it is `listed`."""
-    name, seen, log = column.name, column.dropna(), "log" in listed
+    name, seen, log = column.name, column.dropna() if column.hasnans else column, "log" in listed
     if len(listed) > 1 and {*listed} != {"log", "limits"}:
         first, second, *_ = listed
         raise ValueError(f"Column {name!r} is listed as both {first} and {second}. Choose one.")

@@ -35,7 +35,7 @@ def _learned_model(
     while True:
         L, T = np.where(settings.grows, room, settings.slots).tolist()
         with announcing():
-            learned, used = adapt(data, settings.prior, (L, T), options.progress)
+            learned, used = adapt(data, settings.prior, (L, T), options)
         if not (np.greater(used, 0.75 * room) & settings.grows).any():
             break
         room *= 2
@@ -60,7 +60,7 @@ def prepare(data: GroupedData, settings: Settings, options: Options) -> Prepared
     layout = Layout(data, settings.prior, covariance)
     check_columns(data, layout)
     if data._batches:
-        batches = learn_batch_effects(data, options.progress)
+        batches = learn_batch_effects(data, options)
         data = corrected(data, batches.corrections)
         layout = Layout(data, settings.prior, covariance)
     if settings.adapts:

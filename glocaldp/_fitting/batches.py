@@ -14,8 +14,7 @@ import pandas as pd
 
 from .._adapt.batch_correction import Correction, corrected, learn_corrections, log_jacobian
 from .._base.checks import listing, warn
-from .._base.progress import Progress
-from .._base.workers import announcing
+from .._base.workers import Options, announcing
 from .._data.grouped_data import GroupedData
 from .._model.packing import modelled
 
@@ -63,11 +62,11 @@ class BatchEffects(NamedTuple):
                 )
 
 
-def learn_batch_effects(data: GroupedData, progress: Progress) -> BatchEffects:
+def learn_batch_effects(data: GroupedData, options: Options) -> BatchEffects:
     """The effects of the batches of `data`, with a warning if some cannot be learned."""
-    progress.begin("learning the batch shifts")
+    options.progress.begin("learning the batch shifts")
     with announcing():
-        effects = BatchEffects(data, learn_corrections(data, progress))
+        effects = BatchEffects(data, learn_corrections(data, options))
     for problem in effects.problems():
         warn(problem)
     return effects

@@ -24,7 +24,7 @@ def inside_fence(values: np.ndarray) -> np.ndarray:
 def centre_and_spread(values: np.ndarray) -> tuple[float, float]:
     """Mean and standard deviation of the values inside the fence."""
     values = inside_fence(values)
-    unit = np.ptp(values)  # divided out so that squares neither overflow nor vanish
+    unit = values.max() - values.min()  # divided out so that squares neither overflow nor vanish
     return float(values.mean()), float(((values - values[0]) / unit).std() * unit)
 
 # %% ../../nbs/model/scaling.ipynb #fb06a7bf

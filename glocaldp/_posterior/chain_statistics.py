@@ -33,7 +33,7 @@ def r_hat(values: np.ndarray) -> float:
     """R-hat of (chains, draws) `values`."""
     halves = _halves(values)
     pairs = [_variances(_normal_scores(x)) for x in (halves, abs(halves - np.median(halves)))]
-    return float(np.sqrt(np.fmax(*[V / W for W, V in pairs])))
+    return float(np.sqrt(np.fmax.reduce([V / W for W, V in pairs])))
 
 # %% ../../nbs/posterior/chain_statistics.ipynb #ess
 def _effective_size(halves: np.ndarray) -> float:
