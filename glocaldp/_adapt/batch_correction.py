@@ -160,8 +160,7 @@ def learn_corrections(data: GroupedData, options: Options = ONE_CORE) -> list[Co
     """The correction of each block; None if it has no measurement or only one batch."""
     firsts = first_clustering(data, options)
     corrections = [_block_correction(data, b, first) for b, first in enumerate(firsts)]
-    shared, count = corrections[0], len(data._batches.names) if data._batches else 0
-    if shared and shared.families and len(shared.families[0].batches) < count:
+    if corrections[0] and corrections[0].families:
         second = first_clustering(corrected(data, corrections), options)[0]
         if firsts[0] and second:
             corrections[0] = _block_correction(data, 0, _relabelled(firsts[0], second))
