@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.numerics import lower_triangle
 from .._model.prior import ShapePrior
 
 # %% ../../nbs/adapt/cluster_shape.ipynb #ce282a5f
@@ -49,7 +50,7 @@ def moments_of(stats: np.ndarray, term: Any) -> Moments:
     stats = stats[stats[:, term["present"]] > 0]
     start, d, sizes = term["start"], term["dim"], stats[:, term["present"]]
     means, products = stats[:, start : start + d] / sizes[:, None], np.zeros((len(stats), d, d))
-    r, c = np.tril_indices(d)
+    r, c = lower_triangle(d)
     products[:, r, c] = products[:, c, r] = stats[:, start + d : start + d + len(r)]
     return Moments(sizes, means, products - np.einsum("k,ki,kj->kij", sizes, means, means))
 

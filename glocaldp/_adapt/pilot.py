@@ -99,6 +99,9 @@ def _coordinates(pilot: "_Pilot", b: int, binned: Binned, labels: np.ndarray | N
     return coordinates._replace(projection=projection._replace(within=within * scale))
 
 # %% ../../nbs/adapt/pilot.ipynb #f01f98fa
+_Arrays = tuple[Layout, Packed]
+
+
 class _Pilot(NamedTuple):
     data: GroupedData
     prior: Prior
@@ -128,8 +131,8 @@ class _Pilot(NamedTuple):
         ]
         return len(np.unique(self.k[self.t])), max(local)
 
-    def packed(self) -> tuple[Packed, State, np.ndarray, list[Moments | None]]:
-        """The table as arrays, a chain at the present clustering, and each block's moments."""
+    def arrays(self, shapes: list[ShapePrior | None] | None = None) -> _Arrays:
+        """The table without its outliers, under these `shapes` or else under unit ones."""
         blocks = tuple(
             with_coordinates(block, np.where(outlying[:, None] > 0.5, np.nan, values), bounds)
             for block, values, bounds, outlying in zip(
@@ -137,29 +140,37 @@ class _Pilot(NamedTuple):
             )
         )
         data = replace(self.data, _blocks=blocks)
-        layout = Layout(data, self.prior, "full", shapes=self.shapes)
-        packed = layout.pack(data, *self.slots)
-        cells = packed.missing.sum()
-        imputed = self.imputed if len(self.imputed) == cells else get_imputed(packed)
-        set_imputed(packed, imputed)
-        state = new_state(packed, self.t, self.k, self.log_concentration)
-        stats = [state.pooled, *np.split(state.stats, len(blocks) - 1)]
-        moments = [
-            shape and moments_of(own, sets[0].term)
-            for shape, own, sets in zip(self.shapes, stats, layout.column_sets, strict=True)
-        ]
-        return packed, state, imputed, moments
+        layout = Layout(data, self.prior, "full", shapes=shapes or self.unit_shapes())
+        return layout, layout.pack(data, *self.slots)
 
-    def with_shapes(self) -> "_Pilot":
-        """The pilot with the shapes that its clustering suggests."""
-        units = [unit_shape(v.shape[1]) if v.shape[1] else None for v in self.values]
+    def unit_shapes(self) -> list[ShapePrior | None]:
+        return [unit_shape(v.shape[1]) if v.shape[1] else None for v in self.values]
+
+    def chain(self, packed: Packed) -> tuple[Packed, State, np.ndarray]:
+        """A copy of `packed`, and the state and the imputed cells of the present clustering."""
+        imputed = self.imputed if len(self.imputed) == packed.missing.sum() else get_imputed(packed)
+        set_imputed(packed := private_copy(packed), imputed)
+        return packed, new_state(packed, self.t, self.k, self.log_concentration), imputed
+
+    def moments(self, arrays: _Arrays | None = None) -> list[Moments | None]:
+        """Each block's moments, under the present shapes unless other `arrays` are given."""
+        layout, packed = arrays or self.arrays(self.shapes)
+        state = self.chain(packed)[1]
+        stats = [state.pooled, *np.split(state.stats, len(self.values) - 1)]
+        return [
+            moments_of(own, sets[0].term) if values.shape[1] else None
+            for values, own, sets in zip(self.values, stats, layout.column_sets, strict=True)
+        ]
+
+    def with_shapes(self, arrays: _Arrays) -> "_Pilot":
+        """The pilot with the shapes that its clustering suggests. `arrays` have unit shapes."""
         if not self.parts.shape:  # the fixed prior of `Prior()`
             fixed = [
-                u and ShapePrior(0.36 * u.covariance, u.dof, 0.09, u.floor + 1e-4) for u in units
+                u and ShapePrior(0.36 * u.covariance, u.dof, 0.09, u.floor + 1e-4)
+                for u in self.unit_shapes()
             ]
             return self._replace(shapes=fixed)
-        moments = self._replace(shapes=units).packed()[-1]
-        return self._replace(shapes=[own and learn_shape(own) for own in moments])
+        return self._replace(shapes=[own and learn_shape(own) for own in self.moments(arrays)])
 
     def mapped(self, maps: list[Coordinates | None]) -> "_Pilot":
         """The pilot in these coordinates."""
@@ -178,7 +189,7 @@ class _Pilot(NamedTuple):
 
     def with_outliers(self) -> "_Pilot":
         """The pilot with the outliers that its clustering suggests."""
-        blocks = zip(self.located(), self.packed()[-1], self.shapes, strict=True)
+        blocks = zip(self.located(), self.moments(), self.shapes, strict=True)
         outlying = [
             outlier_probabilities(values, moments, shape)
             if moments and shape and self.parts.outliers
@@ -189,7 +200,7 @@ class _Pilot(NamedTuple):
 
     def swept(self, rng: Generator, monitor: Monitor) -> "_Pilot":
         """The pilot after some sweeps of the sampler."""
-        packed, state, imputed, _ = self.packed()
+        packed, state, imputed = self.chain(self.arrays(self.shapes)[1])
         chain, plan = (
             Chain(state, imputed, rng),
             plan_for("auto", len(self.data._groups), adapts=True),
@@ -241,7 +252,7 @@ def _best_start(
     pilot: _Pilot, shared: Coordinates | None, rng: Generator, monitor: Monitor
 ) -> _Pilot:
     """The best of several short runs, and of `pilot` itself if it has run before."""
-    values = _for_kmeans(pilot, shared)
+    values, arrays = _for_kmeans(pilot, shared), pilot.arrays()
     runs = [pilot] if np.isfinite(pilot.score) else []
     if pilot.bounds[0] is not None:  # components that share a censored tail are slow to merge
         runs.append(pilot.started(np.zeros(len(values), int)))
@@ -251,7 +262,7 @@ def _best_start(
     for _ in range(3):
         jobs = list(zip(runs, rng.spawn(len(runs)), strict=True))
         runs = on_threads(
-            lambda job: job[0].with_shapes().swept(job[1], monitor), jobs, pilot.cores
+            lambda job: job[0].with_shapes(arrays).swept(job[1], monitor), jobs, pilot.cores
         )
     return max(runs, key=lambda run: round(run.score, 3))
 
@@ -280,11 +291,14 @@ def _learn(
         maps = [
             own and _coordinates(pilot, b, own, pilot.labels(b)) for b, own in enumerate(binned)
         ]
-        pilot = pilot.mapped(maps).with_shapes().swept(rng.spawn(1)[0], monitor)
+        pilot = pilot.mapped(maps)
+        pilot = pilot.with_shapes(pilot.arrays()).swept(rng.spawn(1)[0], monitor)
     pilot = _best_start(pilot, maps[0], rng, monitor)
+    arrays = pilot.arrays()
     for _ in range(6):
-        pilot = pilot.with_shapes().swept(rng.spawn(1)[0], monitor)
-    return pilot.with_outliers().with_shapes(), maps
+        pilot = pilot.with_shapes(arrays).swept(rng.spawn(1)[0], monitor)
+    pilot = pilot.with_outliers()
+    return pilot.with_shapes(pilot.arrays()), maps
 
 # %% ../../nbs/adapt/pilot.ipynb #de63a8f4
 def _on_all_rows(
@@ -295,7 +309,7 @@ def _on_all_rows(
     monitor: Monitor,
 ) -> _Pilot:
     """`pilot`, which ran on a subsample of `data`, carried over to all of it."""
-    whole, moments = pilot._replace(data=data).mapped(maps), pilot.packed()[-1]
+    whole, moments = pilot._replace(data=data).mapped(maps), pilot.moments()
     values = whole.located()
     labels = [np.zeros(len(own), int) for own in values]
     for b, (own, shape) in enumerate(zip(moments, pilot.shapes, strict=True)):
@@ -371,7 +385,7 @@ class Clustered(NamedTuple):
 def first_clustering(data: GroupedData, options: Options) -> list[Clustered | None]:
     """A pilot's clustering of each block that has measurements."""
     pilot, maps, order = _run(data, Prior(), (PILOT_SLOTS, PILOT_SLOTS), options, ALL_PARTS)
-    packed, found = pilot.packed()[0], {}
+    packed, found = pilot.chain(pilot.arrays(pilot.shapes)[1])[0], {}
     for m, (b, own) in enumerate(zip(order.blocks, maps, strict=True)):
         if own:
             term, rows = packed.terms[packed.term_starts[m]], pilot.data._blocks[m].rows

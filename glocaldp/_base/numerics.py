@@ -4,10 +4,12 @@
 
 # %% auto #0
 __all__ = ['LANES', 'LOG_2PI', 'dot', 'vector_dot', 'fast_exp', 'lgamma', 'digamma', 'log_rising', 'log_risings',
-           'draw_log_gamma', 'accumulate', 'pick', 'log_dirichlet', 'softmax', 'below', 'fill', 'copy', 'add']
+           'draw_log_gamma', 'accumulate', 'pick', 'log_dirichlet', 'softmax', 'lower_triangle', 'below', 'fill',
+           'copy', 'add']
 
 # %% ../../nbs/base/numerics.ipynb #09de647a
 import math
+from functools import cache
 from typing import Any
 
 import numba
@@ -141,6 +143,12 @@ def softmax(logits: np.ndarray, axis: int = -1) -> tuple[np.ndarray, np.ndarray]
     weights = np.exp(logits - top)
     total = weights.sum(axis=axis, keepdims=True)
     return weights / total, (top + np.log(total)).squeeze(axis)
+
+# %% ../../nbs/base/numerics.ipynb #8c80d6e5
+@cache
+def lower_triangle(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the columns of the entries, which must not be changed."""
+    return np.tril_indices(size)
 
 # %% ../../nbs/base/numerics.ipynb #840bd31d
 @inline

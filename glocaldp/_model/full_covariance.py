@@ -13,14 +13,14 @@ import numpy as np
 from numpy.random import Generator
 
 from .._base.compiling import inline, routine
-from .._base.numerics import LOG_2PI, digamma, draw_log_gamma, lgamma
+from .._base.numerics import LOG_2PI, digamma, draw_log_gamma, lgamma, lower_triangle
 from .terms import DRAW, EXPECTED, TYPICAL, Family
 
 # %% ../../nbs/model/full_covariance.ipynb #1912df2b
 def _write(term: Any, values: np.ndarray, rounding: np.ndarray, features: np.ndarray) -> None:
     start, size = term["start"], term["dim"]
     x = features[start : start + size] = np.nan_to_num(values)
-    for f, (r, c) in enumerate(zip(*np.tril_indices(size), strict=True), start + size):
+    for f, (r, c) in enumerate(zip(*lower_triangle(size), strict=True), start + size):
         features[f] = x[r] * x[c] + (rounding[r] if r == c else 0)
     if term["present"]:
         features[term["present"]] = ~np.isnan(values).all(axis=0)
@@ -28,7 +28,7 @@ def _write(term: Any, values: np.ndarray, rounding: np.ndarray, features: np.nda
 
 def _means(term: Any, atoms: np.ndarray) -> np.ndarray:
     start, size = term["start"], term["dim"]
-    r, c = np.tril_indices(size)
+    r, c = lower_triangle(size)
     lower = np.zeros((len(atoms), size, size))
     lower[:, r, c] = -atoms[:, start + size : start + size + len(r)]
     precision = lower + lower.transpose(0, 2, 1)

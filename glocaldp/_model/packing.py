@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.numerics import LANES
+from .._base.numerics import LANES, lower_triangle
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
 from .._data.measurements import NO_LIMITS
@@ -211,7 +211,7 @@ def _terms_and_matrices(column_sets: list[ColumnSet]) -> tuple[np.ndarray, np.nd
         if column_set.shape is not None:
             matrix = column_set.shape.covariance
             term["matrix"], term["log_det"] = len(matrices), np.linalg.slogdet(matrix)[1]
-            matrices = np.append(matrices, matrix[np.tril_indices(len(matrix))])
+            matrices = np.append(matrices, matrix[lower_triangle(len(matrix))])
     return terms, matrices
 
 
