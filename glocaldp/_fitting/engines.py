@@ -129,8 +129,9 @@ def _may_stop(saved: Saved, table: pd.DataFrame, options: Options) -> bool:
 
 
 def _plan(saved: Saved) -> Plan:
+    data, settings = saved.data, saved.settings
     return plan_for(
-        saved.method, len(saved.data._groups), saved.settings.adapts, saved.settings.max_global
+        saved.method, len(data._groups), settings.adapts, settings.max_global, len(data)
     )
 
 

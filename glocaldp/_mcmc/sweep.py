@@ -41,7 +41,10 @@ class Plan(NamedTuple):
     row_splits: int = 0  # in those groups; they need the redraws
 
 
-def plan_for(method: str, groups: int, adapts: bool = False, slots: int = 2) -> Plan:
+_SPLIT_ROWS = 500_000  # the most rows that the row splits of one sweep may visit, beyond the first
+
+
+def plan_for(method: str, groups: int, adapts: bool = False, slots: int = 2, rows: int = 1) -> Plan:
     """The sweep of `method`, which is "auto" or "blocked", in a default fit if it `adapts`."""
     if method == "blocked":
         return Plan(blocked=True, rows=True, incomplete=True)
@@ -53,7 +56,7 @@ def plan_for(method: str, groups: int, adapts: bool = False, slots: int = 2) -> 
         local_splits=max(2, 2 * groups // 3),
         global_splits=0 if adapts else 1,
         redraws=True,
-        row_splits=max(1, slots // 2) if adapts else 1,
+        row_splits=max(1, min(slots // 2, _SPLIT_ROWS // rows)) if adapts else 1,
     )
 
 # %% ../../nbs/mcmc/sweep.ipynb #optional
