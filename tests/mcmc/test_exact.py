@@ -56,7 +56,8 @@ def test_a_learned_shape_is_the_fixed_prior_on_whitened_columns(method):
 @pytest.mark.long
 @pytest.mark.parametrize("case", ["full", "no local"])
 def test_the_sweep_of_a_default_fit_reaches_the_exact_posterior(case):
-    means = chain_means(packed_of(case), CASES[case][2].prior, plan_for("auto", 3, adapts=True))
+    plan = plan_for("auto", 3, adapts=True, slots=20)  # the least room that a default fit has
+    means = chain_means(packed_of(case), CASES[case][2].prior, plan)
     z = z_scores(means, exact_of(case).means())
     assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
 
