@@ -16,6 +16,7 @@ from .batch_mixture import BatchMixture, fit_batch_mixture
 from .batch_shifts import best_variances, effects, two_way
 from .pilot import Clustered, first_clustering
 from .representation import Coordinates, measurements
+from .transforms import column_slices
 from .._base.workers import ONE_CORE, Options
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
@@ -97,8 +98,8 @@ _ROWS = 1000
 
 def _column_shifts(values: np.ndarray, batches: np.ndarray, memberships: np.ndarray) -> np.ndarray:
     table = two_way(values, batches, memberships)
-    variances, starts = best_variances(table), range(0, values.shape[1], 500)
-    parts = [effects(table.columns(slice(c, c + 500)), *variances).shifts for c in starts]
+    variances, slices = best_variances(table), column_slices(values.shape[1])
+    parts = [effects(table.columns(own), *variances).shifts for own in slices]
     return np.concatenate(parts).transpose(1, 2, 0)
 
 

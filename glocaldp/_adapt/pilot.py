@@ -211,7 +211,7 @@ class _Pilot(NamedTuple):
             k=state.k,
             log_concentration=state.log_concentration,
             imputed=imputed,
-            score=run_score(private_copy(packed), state, imputed),
+            score=run_score(packed, state, imputed),
         )
 
     def started(self, labels: np.ndarray) -> "_Pilot":

@@ -48,9 +48,8 @@ def _averages(posterior: Posterior, b: int, clusters: np.ndarray) -> pd.DataFram
         grouped = pd.Series(values).groupby(clusters)
         if (sides := block.censored(c)).any():
             members = (np.flatnonzero(clusters == code) for code in range(clusters.max() + 1))
-            means = _censored(posterior, b, c, ((own, np.ones((1, len(own)))) for own in members))[
-                :, 0
-            ]
+            unweighted = ((own, np.ones((1, len(own)))) for own in members)
+            means = _censored(posterior, b, c, unweighted)[:, 0]
             columns["geometric mean" if variable.log else "mean", variable.name] = pd.Series(means)
             counts["cells censored", variable.name] = pd.Series(sides != 0).groupby(clusters).sum()
         elif variable.levels is not None:
