@@ -111,7 +111,14 @@ def _least(block: Block, c: int, batches: np.ndarray) -> float:
     return 0.0 if lowest >= 0 and not block.in_interval(c).any() else -np.inf
 
 
-def _learn(block: Block, batches: np.ndarray, groups: np.ndarray, first: Clustered) -> Correction:
+def _learn(
+    block: Block,
+    batches: np.ndarray,
+    groups: np.ndarray,
+    first: Clustered,
+    known: np.ndarray | None,
+) -> Correction:
+    """If `known` gives each batch's family, the labels span the batches and need no matching."""
     rng, coordinates = np.random.default_rng(0), first.coordinates
     least = [_least(block, c, batches) for c in coordinates.columns.tolist()]
     shuffled = [
@@ -123,29 +130,37 @@ def _learn(block: Block, batches: np.ndarray, groups: np.ndarray, first: Cluster
     if coordinates.projection is not None:
         columns = coordinates.standardise(measurements(block.take(rows), coordinates.columns))
 
-    clouds = find_clouds(values, batches, first.labels[kept])
-    matching, families = match_clouds(clouds), []
-    for name in np.unique(matching.families[batches]):
-        own = matching.families[batches] == name
+    labels, families = first.labels[kept], []
+    if known is None:
+        clouds = find_clouds(values, batches, labels)
+        clusters, known, _ = match_clouds(clouds)
+        labels = clusters[clouds.of_row]
+    for name in np.unique(known[batches]):
+        own = known[batches] == name
         members, codes = np.unique(batches[own], return_inverse=True)
         if len(members) > 1:
-            mixture = fit_batch_mixture(
-                values[own], codes, groups[rows][own], matching.clusters[clouds.of_row[own]]
-            )
+            mixture = fit_batch_mixture(values[own], codes, groups[rows][own], labels[own])
             memberships = mixture.memberships(values[own], codes)
             shifts = _column_shifts(columns[own].clip(-8, 8), codes, memberships)
             families.append(Family(members, mixture, shifts))
     return Correction(coordinates, tuple(families), np.array(least))
 
 
-def _block_correction(data: GroupedData, b: int, first: Clustered | None) -> Correction | None:
+def _block_correction(
+    data: GroupedData, b: int, first: Clustered | None, linked: tuple[Family, ...] = ()
+) -> Correction | None:
+    """Block `b`'s correction, for the `linked` families or else for those that matching finds."""
     assert data._batches is not None
     block, (_, names, codes) = data._blocks[b], data._batches
     by_name = np.argsort([repr(name) for name in names])  # so that row order does not matter
     ranks = np.argsort(by_name)[codes[block.rows]]
     if not (first and len(first.rows) and np.ptp(ranks)):
         return None
-    own = _learn(block, ranks, data._codes[block.rows], first)
+    known = np.arange(len(names))
+    for family in linked:
+        members = np.argsort(by_name)[family.batches]
+        known[members] = members.min()
+    own = _learn(block, ranks, data._codes[block.rows], first, known if linked else None)
     families = (family._replace(batches=by_name[family.batches]) for family in own.families)
     return own._replace(families=tuple(families))
 
@@ -159,10 +174,15 @@ def _relabelled(first: Clustered, second: Clustered) -> Clustered:
 
 def learn_corrections(data: GroupedData, options: Options = ONE_CORE) -> list[Correction | None]:
     """The correction of each block; None if it has no measurement or only one batch."""
+    assert data._batches is not None
     firsts = first_clustering(data, options)
     corrections = [_block_correction(data, b, first) for b, first in enumerate(firsts)]
-    if corrections[0] and corrections[0].families:
+    for matching in (True, False):
+        families = corrections[0].families if corrections[0] else ()
+        if not families or (matching and len(families[0].batches) == len(data._batches.names)):
+            continue
         second = first_clustering(corrected(data, corrections), options)[0]
         if firsts[0] and second:
-            corrections[0] = _block_correction(data, 0, _relabelled(firsts[0], second))
+            relabelled = _relabelled(firsts[0], second)
+            corrections[0] = _block_correction(data, 0, relabelled, () if matching else families)
     return corrections
