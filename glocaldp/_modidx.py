@@ -986,6 +986,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'glocaldp/_mcmc/array_calls.py'),
                                             'glocaldp._mcmc.array_calls._observed': ( 'mcmc/array_calls.html#_observed',
                                                                                       'glocaldp/_mcmc/array_calls.py'),
+                                            'glocaldp._mcmc.array_calls._own_scratch': ( 'mcmc/array_calls.html#_own_scratch',
+                                                                                         'glocaldp/_mcmc/array_calls.py'),
                                             'glocaldp._mcmc.array_calls.atoms': ( 'mcmc/array_calls.html#atoms',
                                                                                   'glocaldp/_mcmc/array_calls.py'),
                                             'glocaldp._mcmc.array_calls.evidences': ( 'mcmc/array_calls.html#evidences',

@@ -46,19 +46,31 @@ def _observed(
 NO_DRAWS = np.random.default_rng(0)  # for calls that take a generator but draw nothing from it
 
 # %% ../../nbs/mcmc/array_calls.ipynb #ff4630d8
+def _own_scratch(packed: Packed) -> Packed:
+    """`packed` with scratch space of its own, so that threads can share the original."""
+    return packed._replace(scratch=np.zeros_like(packed.scratch))
+
+
 def atoms(
     packed: Packed, blocks: np.ndarray | int, stats: np.ndarray, how: int, rng: Generator = NO_DRAWS
 ) -> np.ndarray:
     """An atom for each line of `stats`, which belongs to the matching one of `blocks`."""
     out = np.empty(stats.shape)
-    _atoms(packed, np.full(len(stats), blocks), np.ascontiguousarray(stats), how, rng, out)
+    _atoms(
+        _own_scratch(packed),
+        np.full(len(stats), blocks),
+        np.ascontiguousarray(stats),
+        how,
+        rng,
+        out,
+    )
     return out
 
 
 def evidences(packed: Packed, blocks: np.ndarray | int, stats: np.ndarray) -> np.ndarray:
     """The log evidence of each line of `stats`."""
     out = np.empty(len(stats))
-    _evidences(packed, np.full(len(stats), blocks), np.ascontiguousarray(stats), out)
+    _evidences(_own_scratch(packed), np.full(len(stats), blocks), np.ascontiguousarray(stats), out)
     return out
 
 
@@ -68,5 +80,6 @@ def observed(
     """The log density of the incomplete rows `which` under `atoms`, and their imputed features."""
     rows = packed.features.T[packed.incomplete_rows[which, 0]].copy()
     out = np.empty(len(which))
-    _observed(packed, which, np.broadcast_to(atoms, rows.shape).copy(), rows, how, rng, out)
+    atoms = np.broadcast_to(atoms, rows.shape).copy()
+    _observed(_own_scratch(packed), which, atoms, rows, how, rng, out)
     return out, rows
