@@ -25,7 +25,7 @@ class Moments(NamedTuple):
         """The scale matrix of each cluster's posterior."""
         pull = prior.kappa * self.sizes / (prior.kappa + self.sizes)
         outer = np.einsum("k,ki,kj->kij", pull, self.means, self.means)
-        return prior.dof * prior.covariance + self.scatters + outer
+        return np.asarray(prior.dof)[..., None, None] * prior.covariance + self.scatters + outer
 
     def predictive(self, prior: ShapePrior) -> tuple[np.ndarray, np.ndarray]:
         """The shape and the degrees of freedom of each cluster's Student-t for one more row."""
@@ -33,15 +33,18 @@ class Moments(NamedTuple):
         return self.updated(prior) * ((kappa + 1) / kappa / dof)[:, None, None], dof
 
     def log_evidences(self, prior: ShapePrior) -> np.ndarray:
-        """The log density of each cluster's rows, with its mean and covariance integrated out."""
+        """The log density of each cluster's rows, with its mean and covariance integrated out.
+
+        Several priors may be stacked, with `dof` as (priors, 1).
+        """
         from scipy.special import gammaln
 
-        n, d, dof = self.sizes, self.means.shape[1], prior.dof
-        before = dof * np.linalg.slogdet(dof * prior.covariance)[1]
+        n, d, dof = self.sizes, self.means.shape[1], np.asarray(prior.dof)
+        before = dof * np.linalg.slogdet(dof[..., None, None] * prior.covariance)[1]
         after = (dof + n) * np.linalg.slogdet(self.updated(prior))[1]
         rest = d * (n * np.log(np.pi) + np.log1p(n / prior.kappa))
-        halves = (dof - np.arange(d)) / 2
-        gammas = (gammaln(halves + n[:, None] / 2) - gammaln(halves)).sum(axis=1)
+        halves = (dof[..., None] - np.arange(d)) / 2
+        gammas = (gammaln(halves + n[:, None] / 2) - gammaln(halves)).sum(axis=-1)
         return gammas + (before - after - rest) / 2
 
 
@@ -89,8 +92,9 @@ def learn_shape(moments: Moments) -> ShapePrior:
     kappa = d / max(d, np.trace(np.linalg.solve(pooled, total)))
     dofs = [d + extra for extra in (2, 4, 8, 16, 32) if extra <= 4 * d]
     best = _best_covariances(moments, ShapePrior(pooled, 0, kappa, floor), np.array(dofs))
-    priors = [ShapePrior(own, dof, kappa, floor) for own, dof in zip(best, dofs, strict=True)]
-    upright = [prior._replace(covariance=np.diag(np.diag(prior.covariance))) for prior in priors]
-    scores = np.array([moments.log_evidences(prior).sum() for prior in priors + upright])
-    scores[: len(priors)] -= d * (d - 1) / 2
-    return (priors + upright)[scores.argmax()]
+    covariances = np.concatenate([best, best * np.eye(d)])  # with and without the correlations
+    stacked: Any = np.array(2 * dofs)[:, None]
+    scores = moments.log_evidences(ShapePrior(covariances[:, None], stacked, kappa, floor)).sum(1)
+    scores[: len(dofs)] -= d * (d - 1) / 2
+    chosen = int(scores.argmax())
+    return ShapePrior(covariances[chosen], dofs[chosen % len(dofs)], kappa, floor)

@@ -24,7 +24,13 @@ from glocaldp._adapt.projection import (
 )
 from .representation import Coordinates, Learned, measurements, with_coordinates
 from .run_score import run_score
-from .transforms import Binned, bin_columns, bin_counts, choose_transforms
+from glocaldp._adapt.transforms import (
+    Binned,
+    bin_columns,
+    bin_counts,
+    choose_transforms,
+    column_slices,
+)
 from .._base.workers import ONE_CORE, Monitor, Options, on_threads
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
@@ -34,7 +40,7 @@ from .._mcmc.state import State, new_state
 from .._mcmc.sweep import plan_for
 from .._model.packing import Layout, Packed, private_copy
 from .._model.prior import Prior, ShapePrior
-from .._model.scaling import centre_and_spread
+from .._model.scaling import centres_and_spreads
 
 # %% ../../nbs/adapt/pilot.ipynb #29325232
 class Parts(NamedTuple):
@@ -74,12 +80,13 @@ def _coordinates(pilot: "_Pilot", b: int, binned: Binned, labels: np.ndarray | N
     transforms = choose_transforms(binned, known, parts.skew, pilot.cores)
     values = measurements(block, columns).T.compress(known >= 0, axis=1).T
     with np.errstate(over="ignore"):
-        seen = [x[np.isfinite(x)] for x in transforms.apply(values).T]
-    scales = [centre_and_spread(x) if len(x) and x.min() < x.max() else (0.0, 1.0) for x in seen]
-    coordinates = Coordinates(columns, transforms, *np.array(scales).T)
+        bent = transforms.apply(values)
+    slices = column_slices(len(columns))
+    scales = on_threads(lambda own: centres_and_spreads(bent[:, own]), slices, pilot.cores)
+    coordinates = Coordinates(columns, transforms, *np.hstack(scales))
     if len(columns) <= (most := dimension_limit(len(block.rows))):
         return coordinates
-    values, scale = coordinates.standardise(values).clip(-_REACH, _REACH), np.ones(len(columns))
+    values, scale = coordinates.scaled(bent, _REACH), np.ones(len(columns))
     kept, edges = known >= 0, coordinates.standardise(binned.edges)
     known = known[kept]
     if pilot.data._batches:  # their shifts would take up the components

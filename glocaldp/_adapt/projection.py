@@ -29,8 +29,9 @@ def spread_within(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The pooled standard deviation of standardised columns. Label -1 is left out."""
     values = values[labels >= 0]
     members = (labels[labels >= 0] == np.unique(labels[labels >= 0])[:, None]).astype(float)
-    counts, filled = members @ ~np.isnan(values), np.nan_to_num(values)
-    squares = (filled**2).sum(axis=0) - ((members @ filled) ** 2 / counts.clip(min=1)).sum(axis=0)
+    counts, filled = members @ ~np.isnan(values), np.nan_to_num(values, copy=False)
+    squares = np.einsum("ij,ij->j", filled, filled)
+    squares -= ((members @ filled) ** 2 / counts.clip(min=1)).sum(axis=0)
     freedom = counts.sum(axis=0) - (counts > 0).sum(axis=0)
     return np.sqrt((squares.clip(min=0) + 1) / (freedom + 1)).clip(min=_LEAST_SPREAD)
 
@@ -83,7 +84,7 @@ class Projection(NamedTuple):
     def scores(self, values: np.ndarray) -> np.ndarray:
         """Each row's scores, scaled to variance 1; missing for a row with no observed cell."""
         W, missing = self.loadings, np.isnan(values)
-        scores = np.nan_to_num(values / self.within) @ W
+        scores = np.nan_to_num(values / self.within, copy=False) @ W
         if (rows := missing.any(axis=1)).any():
             products = (W[:, :, None] * W[:, None]).reshape(len(W), -1)
             lost = (missing[rows] @ products).reshape(-1, W.shape[1], W.shape[1])
@@ -97,7 +98,7 @@ def principal_components(values: np.ndarray, within: np.ndarray, most: int) -> P
     """Up to `most` components of the standardised `values` that stand out from noise."""
     from scipy.linalg import eigh
 
-    A = np.nan_to_num(values / within) / np.sqrt(len(values))
+    A = np.nan_to_num(values / (within * np.sqrt(len(values))), copy=False)
     (n, p), wide = A.shape, A.shape[1] > len(A)
     size = min(n, p)
     top = [max(0, size - most), size - 1]

@@ -38,13 +38,17 @@ class Coordinates(NamedTuple):
     def dimensions(self) -> int:
         return len(self.columns if self.projection is None else self.projection.eigenvalues)
 
+    def scaled(self, transformed: np.ndarray, reach: float) -> np.ndarray:
+        """Standardise `transformed` in place, and draw it in to `reach` deviations."""
+        with np.errstate(over="ignore"):
+            transformed -= self.centre
+            transformed /= self.spread
+        return transformed.clip(-reach, reach, out=transformed)
+
     def standardise(self, values: np.ndarray) -> np.ndarray:
         """Transformed and standardised `values`. Beyond 1e50, how far makes no difference."""
         with np.errstate(over="ignore"):
-            result = self.transforms.apply(values)
-            result -= self.centre
-            result /= self.spread
-        return result.clip(-1e50, 1e50, out=result)
+            return self.scaled(self.transforms.apply(values), 1e50)
 
     def apply(self, block: Block) -> np.ndarray:
         """The coordinates of a block's rows."""

@@ -57,6 +57,8 @@ def fast_exp(x: float) -> float:
 @routine
 def lgamma(x: float) -> float:
     """log Gamma(x) for positive x."""
+    if x == 1 or x == 2:
+        return 0.0
     product = 1.0
     while x < 10:
         product *= x
@@ -85,6 +87,8 @@ def digamma(x: float) -> float:
 @routine
 def log_rising(log_a: float, n: float) -> float:
     """log of a (a + 1) ... (a + n - 1)."""
+    if n == 0 or n == 1:  # the commonest counts of links
+        return log_a if n else 0.0
     a = math.exp(log_a)
     return log_a + lgamma(a + n) - lgamma(a + 1) if n > 0 else 0.0
 

@@ -145,6 +145,12 @@ def block_columns(
     return [shared, *(local.get(name, []) for name in groups)]
 
 # %% ../../nbs/data/blocks.ipynb #ab8f39e5
+def _cells(frame: pd.DataFrame, name: Hashable, rows: np.ndarray) -> pd.Series:
+    """Some `rows` of a column. All of them in order, as the shared block has, need no copy."""
+    whole = len(rows) == len(frame) and (rows[1:] > rows[:-1]).all()
+    return frame[name] if whole else frame[name].iloc[rows]
+
+
 def block_variables(
     frame: pd.DataFrame,
     columns: list[list[Hashable]],
@@ -173,7 +179,7 @@ def block_variables(
             listed[name].append(argument)
     described = {
         name: describe(
-            frame[name].iloc[np.concatenate(parts)], listed[name], limits.get(name, NO_LIMITS)
+            _cells(frame, name, np.concatenate(parts)), listed[name], limits.get(name, NO_LIMITS)
         )
         for name, parts in used.items()
     }
@@ -188,7 +194,7 @@ def read_block(
     sized = size is not None and len(rows) and any(variable.count for variable in variables)
     sizes = read_sizes(frame[size].iloc[rows]) if sized else 1.0
     for c, variable in enumerate(variables if len(rows) else ()):
-        values[:, c], own = variable.read(frame[variable.name].iloc[rows], sizes)
+        values[:, c], own = variable.read(_cells(frame, variable.name, rows), sizes)
         if own is not None:
             bounds = np.full((2, *values.shape), np.nan) if bounds is None else bounds
             bounds[..., c] = own

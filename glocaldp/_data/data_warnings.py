@@ -101,7 +101,9 @@ def _spelling_warning(column: Hashable, values: Iterable[Any]) -> str | None:
 def _absence_warning(
     name: Hashable, values: np.ndarray, codes: np.ndarray, groups: Sequence[Any]
 ) -> str | None:
-    seen = np.bincount(codes[~np.isnan(values)], minlength=len(groups))
+    if not (missing := np.isnan(values)).any():
+        return None
+    seen = np.bincount(codes[~missing], minlength=len(groups))
     absent = (seen == 0) & (np.bincount(codes) > 5)
     lacking = [groups[j] for j in np.flatnonzero(absent).tolist()]
     if not lacking:

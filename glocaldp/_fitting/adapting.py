@@ -17,10 +17,10 @@ from .._adapt.representation import AdaptedLayout
 from .._base.workers import Options, announcing
 from .._data.grouped_data import GroupedData
 from .batches import BatchEffects, learn_batch_effects
-from .limits import check_columns
+from .limits import check_columns, check_constants
 from .storage import Saved
 from .._mcmc.draws import Record, select
-from .._model.packing import Layout, Packed, packed_position
+from .._model.packing import Layout, Packed, packed_position, varying_columns
 from .._posterior.diagnostics import full_levels
 from .._posterior.fusion import fuse_draws
 from .._posterior.sample import Settings
@@ -56,15 +56,18 @@ class Prepared(NamedTuple):
 
 def prepare(data: GroupedData, settings: Settings, options: Options) -> Prepared:
     """`data` without any batch effects, and its model, which is learned if `settings` say so."""
-    covariance, batches = "diag" if settings.adapts else settings.covariance, None
-    layout = Layout(data, settings.prior, covariance)
-    check_columns(data, layout)
+    batches = None
+    if settings.adapts:
+        check_constants(data, [varying_columns(block) for block in data._blocks])
+    else:
+        check_columns(data, layout := Layout(data, settings.prior, settings.covariance))
     if data._batches:
         batches = learn_batch_effects(data, options)
         data = corrected(data, batches.corrections)
-        layout = Layout(data, settings.prior, covariance)
     if settings.adapts:
         settings, layout = _learned_model(data, settings, options)
+    elif batches:
+        layout = Layout(data, settings.prior, settings.covariance)
     return Prepared(data, settings, layout, batches)
 
 

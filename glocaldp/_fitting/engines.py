@@ -172,7 +172,9 @@ def _from_the_start(saved: Saved, chains: int, options: Options, path: Path | No
     if saved.start == "variational":
         first = _variational_chains(packed, prior, chains, saved.seed, options)
     else:
-        first = dispersed_chains(packed, prior, chains, saved.seed, saved.settings.adapts)
+        first = dispersed_chains(
+            packed, prior, chains, saved.seed, saved.settings.adapts, options.cores
+        )
         if saved.settings.adapts:
             options.progress.begin("starting the chains")
             with Monitor(options.progress) as monitor:

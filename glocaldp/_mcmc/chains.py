@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from .._base.workers import Monitor
+from .._base.numerics import lower_triangle
+from .._base.workers import Monitor, on_threads
 from .draws import Record, new_record, record_draw
 from .incomplete_rows import get_imputed, set_imputed
 from .row_assignment import assign_rows
@@ -39,7 +40,7 @@ def kmeans_plus_plus(
         x = x.clip(*np.quantile(x, [0.1, 0.9], axis=1, keepdims=True))
     for term, end in zip(terms, terms["dim"].cumsum(), strict=True):
         if term["matrix"] >= 0:  # measure distance by the learned shape of a cluster
-            lower, own = np.tril_indices(term["dim"]), slice(end - term["dim"], end)
+            lower, own = lower_triangle(term["dim"]), slice(end - term["dim"], end)
             shape = np.zeros((term["dim"], term["dim"]))
             shape[lower] = packed.matrices[term["matrix"] :][: len(lower[0])]
             x[own] = np.linalg.solve(np.linalg.cholesky(shape), x[own])
@@ -81,7 +82,7 @@ class Chain(NamedTuple):
 
 
 def dispersed_chains(
-    packed: Packed, prior: Prior, chains: int, seed: int, adapts: bool = False
+    packed: Packed, prior: Prior, chains: int, seed: int, adapts: bool = False, cores: int = 1
 ) -> list[Chain]:
     """Chains that start from some, few, many and a few more clusters, in turn."""
     most = min(packed.L, packed.T)
@@ -90,9 +91,10 @@ def dispersed_chains(
         counts = [max(2, packed.L * twelfths // 12) for twelfths in (6, 4, 9, 7)]
     imputed = get_imputed(packed)
     rngs = np.random.default_rng(seed).spawn(chains)
-    return [
-        Chain(start(packed, prior, counts[c % 4], rng), imputed, rng) for c, rng in enumerate(rngs)
-    ]
+    states = on_threads(
+        lambda c: start(packed, prior, counts[c % 4], rngs[c]), range(chains), cores
+    )
+    return [Chain(state, imputed, rng) for state, rng in zip(states, rngs, strict=True)]
 
 # %% ../../nbs/mcmc/chains.ipynb #184316a7
 def state_score(packed: Packed, state: State) -> float:

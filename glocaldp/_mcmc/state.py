@@ -142,15 +142,19 @@ def draw_empty(counts: np.ndarray, rng: Generator) -> int:
             return slot
 
 # %% ../../nbs/mcmc/state.ipynb #4ab8aefa
+_STREAMS = 12  # features read side by side; the processor cannot fetch ahead in many more
+
+
 @routine
 def tally(packed: Packed, t: np.ndarray, j: int, low: int, high: int, stats: np.ndarray) -> None:
     """Add rows `low` to `high` of group `j` into `stats`, which has a line for each slot."""
     features, width, first = packed.features, packed.widths[1 + j], j * packed.T
     blocked, whole = width - width % SIDE, high - (high - low) % SIDE
-    for i in range(low, whole, SIDE):
-        a, b, c, d = t[i] - first, t[i + 1] - first, t[i + 2] - first, t[i + 3] - first
-        for f in range(0, blocked, SIDE):
-            sum_block(features, stats, (f, i, a, b, c, d))
+    for some in range(0, blocked, _STREAMS):
+        for i in range(low, whole, SIDE):
+            a, b, c, d = t[i] - first, t[i + 1] - first, t[i + 2] - first, t[i + 3] - first
+            for f in range(some, min(some + _STREAMS, blocked), SIDE):
+                sum_block(features, stats, (f, i, a, b, c, d))
     for f in range(width):  # unsigned indices need no wrap-around test
         line = features[f]
         for i in range(np.uint64(low if f >= blocked else whole), np.uint64(high)):

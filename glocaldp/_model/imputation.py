@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .._base.compiling import inline, routine
-from .._base.numerics import LOG_2PI
+from .._base.numerics import LOG_2PI, lower_triangle
 from .full_covariance import back_solve, cholesky, pair_feature
 from .terms import DRAW, EXPECTED, KEEP
 
@@ -102,7 +102,7 @@ def write_products(term: Any, features: np.ndarray, columns: np.ndarray, rows: n
     """Update the products after the values in these `columns` and `rows` have changed."""
     values = features[term["start"] : term["start"] + term["dim"]]
     place = np.zeros((term["dim"], term["dim"]), dtype=int)
-    place[np.tril_indices(term["dim"])] = np.arange(term["dim"] * (term["dim"] + 1) // 2)
+    place[lower_triangle(term["dim"])] = np.arange(term["dim"] * (term["dim"] + 1) // 2)
     place = np.maximum(place, place.T) + term["start"] + term["dim"]
     for c in range(term["dim"]):
         features[place[columns, c], rows] = values[columns, rows] * values[c, rows]
