@@ -10,7 +10,7 @@ STUDIES := nbs/index.ipynb nbs/guides/report.ipynb nbs/guides/batches.ipynb \
 	$(filter-out $(BENCHMARKS),$(sort $(wildcard nbs/studies/*.ipynb)))
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test quick lint export outputs docs site-check install-check downloads-check data-check studies bench planted-bugs
+.PHONY: demo test quick lint export outputs docs site-check heavy-check install-check downloads-check data-check studies bench planted-bugs
 
 # Simulate a table and cluster it through the command line.
 demo: .venv/library
@@ -18,17 +18,17 @@ demo: .venv/library
 	$(BIN)/glocaldp fit demo/example.csv --group group --shared x1,x2 --local g1=g1_l1 \
 		--local g2=g2_l1,g2_l2 --local g3=g3_l1,g3_l2,g3_l3 --seed 1 --out demo/results --overwrite
 
-# The notebooks and the tests, but for those of install-check and data-check below.
+# The notebooks and the tests, but for those of heavy-check, install-check and data-check below.
 # The demo comes first so that the sampler is compiled once, not by every worker.
 test: lint demo
 	env -u GLOCALDP_DATA -u GLOCALDP_REFERENCE -u GLOCALDP_BENCHMARK $(ONE_THREAD) $(BIN)/nbdev_test
-	$(PYTEST) --durations=5 -m "not install and not studies"
+	$(PYTEST) --durations=5 -m "not heavy and not install and not studies"
 
 # For the edit loop: the notebooks that differ from the last commit, and all but the long tests.
 quick: lint
 	for path in $$({ git diff --name-only --diff-filter=d HEAD; git ls-files -o --exclude-standard; } \
 		| grep '\.ipynb$$'); do $(BIN)/nbdev_test --path $$path || exit 1; done
-	$(PYTEST) -m "not long and not install and not studies"
+	$(PYTEST) -m "not long and not heavy and not install and not studies"
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -50,6 +50,10 @@ docs: .venv/tools
 # Needs Chromium on the PATH.
 site-check: docs
 	$(BIN)/python tools/check_site.py
+
+# The tests that start other processes, or judge the accuracy of many fits.
+heavy-check: .venv/tools
+	$(ONE_THREAD) $(BIN)/pytest -q -rs -m heavy
 
 # These two each install the library in a new environment, as a user would.
 install-check: .venv/tools

@@ -18,7 +18,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: make test
-      - run: make -j2 --output-sync install-check downloads-check
+      - run: make -j2 --output-sync heavy-check install-check downloads-check
 
   # Quarto is not installed, so smalldocs renders the site. The runner has Chrome and npm.
   site:

@@ -12,7 +12,7 @@ from .._mcmc.array_calls import atoms, observed
 from .._mcmc.chains import state_score
 from .._mcmc.incomplete_rows import set_imputed
 from .._mcmc.state import State
-from .._model.packing import Packed
+from .._model.packing import Packed, with_local
 from .._model.terms import KEEP, TYPICAL
 
 # %% ../../nbs/adapt/run_score.ipynb #3a30db63
@@ -38,7 +38,7 @@ def pooling_gain(counts: np.ndarray, other_links: np.ndarray, max_local: int) ->
 # %% ../../nbs/adapt/run_score.ipynb #2235e857
 def run_score(packed: Packed, state: State, imputed: np.ndarray) -> float:
     """The score of `state`. The imputed values are written into `packed`."""
-    plain, sizes = np.diff(packed.term_starts)[1:] == 0, state.stats[:, 0]
+    plain, sizes = ~with_local(packed), state.stats[:, 0]
     groups, counts = np.arange(len(state.k)) // packed.T, np.zeros((len(plain), packed.L))
     np.add.at(counts, (groups, state.k), sizes)
     other_links = np.bincount(state.k[(sizes > 0) & ~plain[groups]], minlength=packed.L)

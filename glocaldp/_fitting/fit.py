@@ -323,7 +323,7 @@ class Fit:
         has not converged, the rows whose entries differ are those in dispute.
         """
         self._needs_chains("Comparisons of chains")
-        return rivals.rivals(self._posterior, self._estimate("least_squares"), self._cores)
+        return self._rivals.copy()
 
     def to_arviz(self) -> Any:
         """The trace as an ArviZ `DataTree`. Needs `pip install "glocaldp[arviz]"`.
@@ -478,6 +478,10 @@ class Fit:
     @cached_property
     def _checks(self) -> pd.DataFrame:
         return diagnose(self._posterior) if self._saved.checks is None else self._saved.checks
+
+    @cached_property
+    def _rivals(self) -> pd.DataFrame:
+        return rivals.rivals(self._posterior, self._estimate("least_squares"), self._cores)
 
     def _estimate(self, kind: str) -> Estimate:
         if one_of("estimate", kind, ESTIMATES) not in self._estimates:

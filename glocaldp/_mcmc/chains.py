@@ -23,7 +23,7 @@ from .incomplete_rows import get_imputed, set_imputed
 from .row_assignment import assign_rows
 from .state import State, Work, new_state, new_work
 from .sweep import AFTER, BEFORE, WHOLE, Plan, run_sweeps
-from .._model.packing import PART, Packed, private_copy
+from .._model.packing import PART, Packed, private_copy, with_local
 from .._model.prior import Prior
 
 # %% ../../nbs/mcmc/chains.ipynb #5b785249
@@ -100,7 +100,7 @@ def dispersed_chains(
 def state_score(packed: Packed, state: State) -> float:
     """The log posterior of the clusters that the data can tell apart."""
     slots = np.arange(len(state.k))
-    groups, plain = slots // packed.T, np.diff(packed.term_starts)[1:] == 0
+    groups, plain = slots // packed.T, ~with_local(packed)
     keys = np.where(plain[groups], groups * packed.L + state.k, -1 - slots)
     _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
     stats, record = np.zeros_like(state.stats), new_record(packed, 1)

@@ -15,7 +15,7 @@ from .chains import Chain, advance
 from .incomplete_rows import get_imputed
 from .state import State, new_state
 from .sweep import Plan
-from .._model.packing import Packed, packed_rows
+from .._model.packing import Packed, packed_rows, with_local
 from .._model.terms import TYPICAL
 
 # %% ../../nbs/mcmc/subsample_start.ipynb #7bbacae2
@@ -23,7 +23,7 @@ _ROWS, _OF_A_PATCH, _WITH_LOCAL, _SWEEPS = 2000, 30, 100, 300
 
 
 def _some_rows(packed: Packed, state: State, rng: Generator) -> np.ndarray:
-    sizes, has_local = np.diff(packed.starts), np.diff(packed.term_starts)[1:] > 0
+    sizes, has_local = np.diff(packed.starts), with_local(packed)
     chances = np.repeat(np.maximum(_ROWS / len(state.t), _WITH_LOCAL * has_local / sizes), sizes)
     chances = np.maximum(chances, _OF_A_PATCH / state.pooled[state.k[state.t], 0])
     chances[packed.starts[:-1]] = 1

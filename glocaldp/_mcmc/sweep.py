@@ -24,7 +24,7 @@ from .row_split_merge import split_or_merge_rows
 from .shared_only import link_empty_slots, redraw_local_clusters, update_alpha
 from .split_merge import split_or_merge_global, split_or_merge_local
 from .state import State, Work, pool
-from .._model.packing import Packed
+from .._model.packing import Packed, with_local
 
 # %% ../../nbs/mcmc/sweep.ipynb #e0834812
 class Plan(NamedTuple):
@@ -98,7 +98,7 @@ _FIRST, _LAST, _INCOMPLETE, _GLOBAL, _SHARED_ONLY, _ASSIGN, _RECORD, _KEY = rang
 def _needed(packed: Packed, plan: Plan) -> tuple[bool, ...]:
     """Which kernels `plan` calls on this table, in the order of the names above."""
     incomplete = plan.incomplete and len(packed.incomplete_rows) > 0
-    plain = plan.redraws and 0 in np.diff(packed.term_starts[1:])
+    plain = plan.redraws and not with_local(packed).all()
     return plan.blocked, plan.blocked, incomplete, plan.global_splits > 0, plain, plan.rows, True
 
 

@@ -60,7 +60,7 @@ BENDS = {
 }
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 @pytest.mark.long
 @pytest.mark.parametrize("method", ["auto", "variational"])
 @pytest.mark.parametrize("bend", BENDS)
@@ -69,7 +69,7 @@ def test_bent_tables(bend, method):
     assert agreement(fitted(table(BENDS[bend](*parts)), method), truth) > 0.95
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 @pytest.mark.parametrize("rows", [1000, 6000])
 @pytest.mark.parametrize("cloud", ["correlated", "skewed", "flat", "curved"])
 def test_one_cloud_is_one_cluster(cloud, rows):
@@ -111,7 +111,7 @@ def test_a_local_outlier_keeps_its_global_cluster():
     assert agreement(fit, truth) > 0.98
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_a_cluster_too_rare_for_the_subsample_is_kept():
     truth, centres, noise, _ = three_clusters(30_000)
     truth[:30], centres[:30] = 3, [30, 30, 30]
@@ -207,7 +207,7 @@ def test_many_small_clusters_are_not_taken_for_a_few_wide_ones():
     assert agreement(fitted(data), truth) > 0.95
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_rare_cluster_beyond_the_subsample_is_one_cluster(seed):
     """Its values lie below those from which the transforms were chosen."""

@@ -10,7 +10,7 @@ from glocaldp.estimator import GLocalClustering
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_scikit_learns_own_checks():
     results = check_estimator(GLocalClustering(iterations=20, random_state=0), on_fail=None)
     failed = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}

@@ -58,7 +58,7 @@ def small(cache, prelude="", dtype="u1"):
     return start(prelude + SMALL.format(dtype=dtype), NUMBA_CACHE_DIR=cache)
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_swapping_two_fields_of_a_record_compiles_again(tmp_path):
     package = shutil.copytree(
         Path(glocaldp.__file__).parent,
@@ -78,7 +78,7 @@ def test_swapping_two_fields_of_a_record_compiles_again(tmp_path):
     assert len(list(package.rglob("array_calls._evidences*.nbc"))) == 2
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "damage",
     [lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[:2000] + bytes(500) + b[2500:]],
@@ -93,7 +93,7 @@ def test_a_damaged_cache_file_is_compiled_again_and_replaced(tmp_path, damage):
     assert finish(small(tmp_path)) == ("[0 0 1] 1", "")
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_first_runs_at_once_all_succeed_and_all_are_kept(tmp_path):
     """Each waits until all have compiled, so that they write to the cache together."""
     kinds = ["u1", "u1", "i4"]
@@ -126,14 +126,14 @@ caching._CacheLocator.ensure_cache_path = refuse
     assert "first time only" not in said and "every run" in said and "NUMBA_CACHE_DIR" in said
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_without_the_compiler_every_engine_gives_the_same_fit():
     tests = Path(__file__).parents[1]
     compiled, _ = finish(start(FITS, tests))
     assert finish(start(FITS, tests, NUMBA_DISABLE_JIT=1))[0] == compiled
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "change",
     [

@@ -18,7 +18,7 @@ from glocaldp.studies import replicate
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
-pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::glocaldp.ConvergenceWarning")]
+pytestmark = [pytest.mark.heavy, pytest.mark.filterwarnings("ignore::glocaldp.ConvergenceWarning")]
 VARIATIONAL = {"method": "variational", "restarts": 1, "seed": 1, "progress": False}
 
 

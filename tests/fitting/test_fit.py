@@ -139,7 +139,7 @@ def test_planted_clusters_in_500_dimensions(method):
     assert adjusted_rand_index(fit.labels().global_cluster, frame.true_global) > 0.95
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_level_with_the_authors_sampler_under_their_prior(reference):
     theirs = pd.read_csv(reference / "simulated/reference.csv", index_col="data")
     model = GLocalDP(10, 10, "diag", Prior(0, 0.01, 0.1, 0.1, standardize=False))

@@ -38,7 +38,7 @@ def one_cluster(fit):
     return values.mean(), monte_carlo_error(values)
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_converged_fits_agree_on_the_chance_of_one_cluster():
     """The state with one cluster and tiny concentrations is hard to enter and to leave."""
     data, model = three_clusters(28, 4.5), GLocalDP(covariance="diag")

@@ -218,7 +218,7 @@ def test_leaving_a_row_out_gives_the_ratio_of_evidences(case):
     assert stats.ttest_1samp(means, np.exp(expected)).pvalue > 1e-4
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 @pytest.mark.parametrize("covariance", ["spherical", "diag"])
 def test_the_reference_enumeration(reference, covariance):
     case = json.loads((reference / "exact_case.json").read_text())
