@@ -150,7 +150,8 @@ def test_a_foreign_archive(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["version_1", "version_1_blocked", "version_1_variational", "version_2"]
+    "name",
+    ["version_1", "version_1_blocked", "version_1_variational", "version_2", "version_2_design"],
 )
 def test_a_file_of_each_version_still_opens_whole(name):
     """The fit and its answers were written together, by the release that defined the format."""
