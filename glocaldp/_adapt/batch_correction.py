@@ -139,8 +139,9 @@ def _learn(
         own = known[batches] == name
         members, codes = np.unique(batches[own], return_inverse=True)
         if len(members) > 1:
-            mixture = fit_batch_mixture(values[own], codes, groups[rows][own], labels[own])
-            memberships = mixture.memberships(values[own], codes)
+            mixture, memberships = fit_batch_mixture(
+                values[own], codes, groups[rows][own], labels[own]
+            )
             shifts = _column_shifts(columns[own].clip(-8, 8), codes, memberships)
             families.append(Family(members, mixture, shifts))
     return Correction(coordinates, tuple(families), np.array(least))

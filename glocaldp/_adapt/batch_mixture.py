@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .batch_matching import APART
-from .batch_shifts import best_variances, effects, two_way
+from .batch_shifts import TwoWay, best_variances, effects, two_way
 from .cluster_shape import Moments, learn_shape
 from .outliers import log_t_densities
 from .._base.numerics import softmax
@@ -56,15 +56,18 @@ class BatchMixture(NamedTuple):
 
 # %% ../../nbs/adapt/batch_mixture.ipynb #90e9f845
 def _maximised(
-    values: np.ndarray, batches: np.ndarray, memberships: np.ndarray, variances: tuple[float, float]
+    values: np.ndarray,
+    batches: np.ndarray,
+    memberships: np.ndarray,
+    table: TwoWay,
+    variances: tuple[float, float],
 ) -> BatchMixture:
-    table = two_way(values, batches, memberships)
     centres, shifts, _ = effects(table, *variances)
     means, sizes = (centres[:, None] + shifts).transpose(1, 2, 0), memberships.sum(axis=0)
     gaps = (values - own[batches] for own in means.transpose(1, 0, 2))
     scatters = np.array([(x.T * r) @ x for x, r in zip(gaps, memberships.T, strict=True)])
     moments = Moments(sizes, centres.T, scatters)
-    weights = table.counts[0] + sizes / sizes.sum()
+    weights = np.eye(batches.max() + 1)[batches].T @ memberships + sizes / sizes.sum()
     shapes, dof = moments.predictive(learn_shape(moments))
     return BatchMixture(weights / weights.sum(axis=1, keepdims=True), means, shapes, dof)
 
@@ -84,20 +87,30 @@ def _overlapping(mixture: BatchMixture) -> np.ndarray:
     return owner
 
 
+_RARE = 0.02
+
+
 def fit_batch_mixture(
     values: np.ndarray, batches: np.ndarray, groups: np.ndarray, labels: np.ndarray
-) -> BatchMixture:
-    """EM on complete `values`, from the clustering `labels`. Batches are numbered from 0."""
+) -> tuple[BatchMixture, np.ndarray]:
+    """EM on complete `values`, from the clustering `labels`. Batches are numbered from 0.
+
+    Also returns the memberships from which shifts may be estimated, as (rows, components).
+    """
     memberships = np.eye(labels.max() + 1)[labels]
+    held = np.eye(batches.max() + 1)[batches].T @ memberships  # each batch's rows at the start
+    held += memberships.mean(axis=0) >= _RARE  # any batch may claim a common component
     for step in range(25):
         sizes = memberships.sum(axis=0)
-        memberships = memberships[:, sizes >= min(2, sizes.max())]
+        memberships, held = (x[:, sizes >= min(2, sizes.max())] for x in (memberships, held))
+        table = two_way(values, batches, memberships * (held[batches] > 0))
         if step % 5 == 0:
-            variances = best_variances(two_way(values, batches, memberships))
-        mixture = _maximised(values, batches, memberships, variances)
+            variances = best_variances(table)
+        mixture = _maximised(values, batches, memberships, table, variances)
         by_group = pd.DataFrame(memberships).groupby(groups).transform("sum").to_numpy()
         weights = by_group + memberships.mean(axis=0) if step < 20 else None
         memberships = mixture.memberships(values, batches, weights)
-        if step % 5 == 4:
-            memberships = memberships @ np.eye(len(mixture.dof))[_overlapping(mixture)]
-    return mixture
+        if step % 5 == 4 and step < 20:
+            joins = np.eye(len(mixture.dof))[_overlapping(mixture)]
+            memberships, held = memberships @ joins, held @ joins
+    return mixture, memberships * (held[batches] > 0)
