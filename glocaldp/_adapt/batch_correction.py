@@ -154,12 +154,13 @@ def _block_correction(
     assert data._batches is not None
     block, (_, names, codes) = data._blocks[b], data._batches
     by_name = np.argsort([repr(name) for name in names])  # so that row order does not matter
-    ranks = np.argsort(by_name)[codes[block.rows]]
+    rank_of = np.argsort(by_name)
+    ranks = rank_of[codes[block.rows]]
     if not (first and len(first.rows) and np.ptp(ranks)):
         return None
     known = np.arange(len(names))
     for family in linked:
-        members = np.argsort(by_name)[family.batches]
+        members = rank_of[family.batches]
         known[members] = members.min()
     own = _learn(block, ranks, data._codes[block.rows], first, known if linked else None)
     families = (family._replace(batches=by_name[family.batches]) for family in own.families)

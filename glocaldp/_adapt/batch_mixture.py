@@ -98,12 +98,12 @@ def fit_batch_mixture(
     Also returns the memberships from which shifts may be estimated, as (rows, components).
     """
     memberships = np.eye(labels.max() + 1)[labels]
-    held = np.eye(batches.max() + 1)[batches].T @ memberships  # each batch's rows at the start
-    held += memberships.mean(axis=0) >= _RARE  # any batch may claim a common component
+    held = np.eye(batches.max() + 1)[batches].T @ memberships > 0  # (batches, components)
+    held |= memberships.mean(axis=0) >= _RARE  # any batch may claim a common component
     for step in range(25):
         sizes = memberships.sum(axis=0)
         memberships, held = (x[:, sizes >= min(2, sizes.max())] for x in (memberships, held))
-        table = two_way(values, batches, memberships * (held[batches] > 0))
+        table = two_way(values, batches, memberships * held[batches])
         if step % 5 == 0:
             variances = best_variances(table)
         mixture = _maximised(values, batches, memberships, table, variances)
@@ -112,5 +112,5 @@ def fit_batch_mixture(
         memberships = mixture.memberships(values, batches, weights)
         if step % 5 == 4 and step < 20:
             joins = np.eye(len(mixture.dof))[_overlapping(mixture)]
-            memberships, held = memberships @ joins, held @ joins
-    return mixture, memberships * (held[batches] > 0)
+            memberships, held = memberships @ joins, held @ joins > 0
+    return mixture, memberships * held[batches]

@@ -87,10 +87,12 @@ def digamma(x: float) -> float:
 @routine
 def log_rising(log_a: float, n: float) -> float:
     """log of a (a + 1) ... (a + n - 1)."""
-    if n == 0 or n == 1:  # the commonest counts of links
-        return log_a if n else 0.0
+    if not n > 0:
+        return 0.0
+    if n == 1:  # the commonest count of links
+        return log_a
     a = math.exp(log_a)
-    return log_a + lgamma(a + n) - lgamma(a + 1) if n > 0 else 0.0
+    return log_a + lgamma(a + n) - lgamma(a + 1)
 
 
 @routine

@@ -73,8 +73,6 @@ def on_threads(function: Callable[[Any], Any], items: Sequence[Any], cores: int)
     """`function` of each item, in order, for jobs too short to send to another process."""
     import joblib
 
-    if min(cores, len(items)) <= 1:
-        return [function(item) for item in items]
     pool = joblib.Parallel(min(cores, len(items)), backend="threading", pre_dispatch="all")
     return pool(joblib.delayed(function)(item) for item in items)
 
