@@ -193,12 +193,17 @@ website:
           - section: "adapt"
             contents:
               - adapt/pilot.ipynb
+              - adapt/pilot_state.ipynb
               - adapt/run_score.ipynb
               - adapt/ordering.ipynb
               - adapt/transforms.ipynb
               - adapt/projection.ipynb
               - adapt/cluster_shape.ipynb
               - adapt/outliers.ipynb
+              - adapt/regression.ipynb
+              - adapt/conditional.ipynb
+              - adapt/local_mixture.ipynb
+              - adapt/local_search.ipynb
               - adapt/representation.ipynb
               - adapt/batch_shifts.ipynb
               - adapt/batch_matching.ipynb
@@ -221,6 +226,7 @@ website:
               - posterior/profiles.ipynb
               - posterior/censored_means.ipynb
               - posterior/relevance.ipynb
+              - posterior/contribution.ipynb
               - posterior/densities.ipynb
               - posterior/prediction.ipynb
           - section: "groups"

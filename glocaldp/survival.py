@@ -23,6 +23,7 @@ from glocaldp._analysis.plot_style import (
     plain,
 )
 from ._base.checks import extra, warn
+from ._posterior.cluster_names import guessed_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,11 +58,31 @@ class _FollowUp(NamedTuple):
     event: np.ndarray
 
 
+def _without_guesses(labels: pd.DataFrame, clusters: list[Cluster]) -> list[Cluster]:
+    """The local `clusters` without the subjects who have none of the values that define them."""
+    guessed = guessed_rows(labels)
+    if guessed is None:
+        warn(
+            "Some subjects have no local value, so their local cluster is a guess. They can be "
+            "left out only if labels is the whole of fit.labels(), in its order. Pass that, and "
+            "choose subjects with group= or by making their time missing."
+        )
+        return clusters
+    if count := sum(int(guessed[cluster.rows].sum()) for cluster in clusters):
+        warn(
+            f"{count:,} of the subjects have no value of the local variables that divide their "
+            "global cluster, so their local cluster is unknown. They are left out."
+        )
+    return [cluster._replace(rows=cluster.rows[~guessed[cluster.rows]]) for cluster in clusters]
+
+
 def _follow_up(
     labels: pd.DataFrame, time: ArrayLike, event: ArrayLike, level: str, group: Any
 ) -> list[_FollowUp]:
     """The follow-up of each cluster."""
     clusters = clusters_of(labels, level, group)
+    if level == "local":
+        clusters = _without_guesses(labels, clusters)
     rows = np.concatenate([cluster.rows for cluster in clusters])
     times = _outcome(labels, time, "time", rows)
     events = _outcome(labels, event, "event", rows)

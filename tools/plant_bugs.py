@@ -172,6 +172,27 @@ BUGS = [
         "learned and blocked",
     ),
     Bug(
+        "given the shared columns: offsets added",
+        "_model/packing",
+        "values -= block.offsets",
+        "values += block.offsets",
+        "given_the_shared",
+    ),
+    Bug(
+        "given the shared columns: intervals not shifted",
+        "_model/packing",
+        "bounds -= block.offsets[within]",
+        "pass",
+        "given_the_shared",
+    ),
+    Bug(
+        "given the shared columns: a cell kept without its predictor",
+        "_adapt/conditional",
+        "unknown > self.within[c]",
+        "unknown > np.inf",
+        "given_the_shared",
+    ),
+    Bug(
         "known variance: no shrinkage",
         "_model/gaussian",
         " + log_shrinkage(term, stats)",

@@ -78,8 +78,8 @@ def unit_shape(d: int) -> ShapePrior:
     return ShapePrior(np.eye(d), d + 2.0, 1.0, np.zeros(d))
 
 
-def learn_shape(moments: Moments) -> ShapePrior:
-    """The prior under which these clusters are most probable."""
+def learn_shape(moments: Moments, alike: bool = False) -> ShapePrior:
+    """The prior under which these clusters are most probable. They may be very `alike`."""
     sizes, means, scatters = moments
     rows, d = sizes.sum(), means.shape[1]
     if rows < len(sizes) + d + 1:  # too few to show any shape
@@ -90,7 +90,7 @@ def learn_shape(moments: Moments) -> ShapePrior:
     pooled += np.diag(floor)
     moments = Moments(sizes, means, scatters + sizes[:, None, None] * np.diag(floor))
     kappa = d / max(d, np.trace(np.linalg.solve(pooled, total)))
-    dofs = [d + extra for extra in (2, 4, 8, 16, 32) if extra <= 4 * d]
+    dofs = [d + extra for extra in (2, 4, 8, 16, 32) if alike or extra <= 4 * d]
     best = _best_covariances(moments, ShapePrior(pooled, 0, kappa, floor), np.array(dofs))
     covariances = np.concatenate([best, best * np.eye(d)])  # with and without the correlations
     stacked: Any = np.array(2 * dofs)[:, None]

@@ -69,10 +69,10 @@ PILOT_ROWS = 2000
 def subsample(data: GroupedData, order: Order, rng: np.random.Generator) -> Order:
     """`order` with only some rows of each group."""
     sizes = [len(data._blocks[b].rows) for b in order.blocks[1:]]
-    kept = []
+    kept, with_local = [], np.clip(5 * PILOT_ROWS // len(sizes), 100, 600)
     for rows, columns in zip(
         np.split(order.rows, np.cumsum(sizes)[:-1]), order.columns[1:], strict=True
     ):
-        count = max(100 if len(columns) else 1, -(-len(rows) * PILOT_ROWS // len(data)))
+        count = max(with_local if len(columns) else 1, -(-len(rows) * PILOT_ROWS // len(data)))
         kept.append(rows[np.sort(rng.permutation(len(rows))[:count])])
     return order._replace(rows=np.concatenate(kept))

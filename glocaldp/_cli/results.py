@@ -54,6 +54,7 @@ FILES = (
     "local_clusters.csv",
     "sharing.csv",
     "rivals.csv",
+    "contribution.csv",
 )
 
 
@@ -95,6 +96,15 @@ def _both_levels(method: Callable[..., pd.DataFrame], estimate: str) -> pd.DataF
 def _comparisons(fit: Fit, covariates: pd.DataFrame, estimate: str) -> pd.DataFrame:
     tables = {name: fit.compare(column, estimate=estimate) for name, column in covariates.items()}
     return pd.concat(tables, names=["covariate"]).reset_index(level=0)
+
+
+def _contribution(fit: Fit, estimate: str) -> pd.DataFrame:
+    """`Fit.contribution`, with its lists as text."""
+    table = fit.contribution(estimate=estimate)
+    table["tells_apart"] = [[f"{a} and {b}" for a, b in pairs] for pairs in table.tells_apart]
+    for name in ("columns", "divides", "tells_apart"):
+        table[name] = ["; ".join(map(str, items)) for items in table[name]]
+    return table.reset_index()
 
 
 def _diagnostics(fit: Fit) -> pd.DataFrame:
@@ -209,6 +219,7 @@ def _contents(results: Results) -> dict[str, Callable[[], Any]]:
         "proportions.csv": lambda: fit.proportions(estimate=estimate),
         "sharing.csv": lambda: results.sharing.reset_index(),
         "group_clusters.csv": lambda: fit.group_clusters(estimate=estimate).reset_index(),
+        "contribution.csv": lambda: _contribution(fit, estimate),
         "rivals.csv": lambda: _rivals(fit),
         "report.html": lambda: report_html(results, compared, survival),
     }

@@ -28,6 +28,8 @@ class Block(NamedTuple):
     values: np.ndarray  # (rows, variables) in the user's units; NaN where missing
     # (2, rows, variables) on the model's scale; NaN unless a cell is known only by an interval
     bounds: np.ndarray | None = None
+    # (rows, measurements) what the shared variables predict; only the default model sets it
+    offsets: np.ndarray | None = None
 
     def take(self, rows: np.ndarray, columns: np.ndarray | None = None) -> "Block":
         """The block of some rows and columns, which are given by their positions in this one."""

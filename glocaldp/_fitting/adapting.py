@@ -35,14 +35,13 @@ def _learned_model(
     while True:
         L, T = np.where(settings.grows, room, settings.slots).tolist()
         with announcing():
-            learned, used = adapt(data, settings.prior, (L, T), options)
+            learned, conditionals, prior, used = adapt(data, settings.prior, (L, T), options)
         if not (np.greater(used, 0.75 * room) & settings.grows).any():
             break
         room *= 2
     L, T = np.where(settings.grows, np.maximum(settings.slots, 2 * np.array(used)), (L, T)).tolist()
-    return settings._replace(max_global=L, max_local=T), AdaptedLayout(
-        data, settings.prior, learned
-    )
+    settings = settings._replace(max_global=L, max_local=T, prior=prior)
+    return settings, AdaptedLayout(data, prior, learned, conditionals)
 
 
 class Prepared(NamedTuple):

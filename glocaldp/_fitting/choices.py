@@ -13,10 +13,17 @@ import numpy as np
 import pandas as pd
 
 from .._adapt.ordering import PILOT_ROWS
-from .._adapt.representation import AdaptedLayout, Learned
+from glocaldp._adapt.representation import (
+    AdaptedLayout,
+    Learned,
+    conditional_in,
+    learned_in,
+    used_columns,
+)
 from .._base.checks import listing
 from .._data.blocks import Block
 from .batches import BatchEffects
+from .._model.prior import ShapePrior
 from .._posterior.sample import Posterior
 
 # %% ../../nbs/fitting/choices.ipynb #9b8cce3f
@@ -41,11 +48,11 @@ def _transforms(block: Block, learned: Learned) -> str:
     return f"shifted logarithm of {' and of '.join(sides)}" if sides else "none"
 
 
-def _shape(learned: Learned) -> str:
-    covariance = learned.shape.covariance
+def _shape(shape: ShapePrior) -> str:
+    covariance = shape.covariance
     widths = np.sqrt(np.linalg.eigvalsh(covariance)[[0, -1]])
     width = " to ".join(dict.fromkeys(f"{value:.2g}" for value in widths))
-    return f"clusters {width} times as wide as the data; prior of {learned.shape.dof:g} rows"
+    return f"clusters {width} times as wide as the data; prior of {shape.dof:g} rows"
 
 
 def _block_choices(block: Block, learned: Learned) -> Iterator[tuple[str, str, str]]:
@@ -61,10 +68,35 @@ def _block_choices(block: Block, learned: Learned) -> Iterator[tuple[str, str, s
             used += "; censored cells enter at their limits, "
             used += "and counts and ratings at typical values"
     yield "columns", used, f"{_NAME_A_MODEL} for all"
-    yield "shape", _shape(learned), _NAME_A_MODEL
+    if learned.shape:
+        yield "shape", _shape(learned.shape), _NAME_A_MODEL
     yield "outliers", f"{len(learned.outliers):,} set aside", f"{_NAME_A_MODEL} to keep them"
 
 # %% ../../nbs/fitting/choices.ipynb #2289f77e
+def _conditional_choices(posterior: Posterior) -> Iterator[tuple[str, ...]]:
+    """Which local columns of each group are used, and how they follow the shared ones."""
+    for b, (group, block) in enumerate(
+        zip(posterior.data.groups, posterior.data._blocks[1:], strict=True), 1
+    ):
+        if own := conditional_in(posterior.layout, b):
+            names = [
+                block.variables[c].name for c in used_columns(learned_in(posterior.layout, b), own)
+            ]
+            used = (
+                listing(names, 8)
+                if names
+                else "none differs between clusters, given the shared columns"
+            )
+            yield "used", f"local to {group}", used, f"{_NAME_A_MODEL} for all"
+            terms = own.slopes[1:, own.used[: len(own.within)]].any(axis=1)
+            form = "a line" if own.terms.straight[terms].all() else "a curve"
+            if names:
+                form = f"{form} in the shared columns is taken out" if terms.any() else "no slope"
+                yield "regression", f"local to {group}", form, f"{_NAME_A_MODEL} for none"
+    if posterior.settings.adapts and (prior := posterior.settings.prior).alpha:
+        yield "concentrations", "all", f"alpha {prior.alpha:g} and gamma {prior.gamma:g}", "prior="
+
+
 def batches_in_words(effects: BatchEffects) -> str:
     """How many batches were corrected."""
     sizes = [len(family) for family in effects.families(0)]
@@ -81,6 +113,7 @@ def choices(posterior: Posterior, batches: BatchEffects | None = None) -> pd.Dat
     for group, block, learned in learned_blocks(posterior):
         variables = "shared" if block is posterior.data._blocks[0] else f"local to {group}"
         lines += [(choice, variables, *rest) for choice, *rest in _block_choices(block, learned)]
+    lines += _conditional_choices(posterior)
     if settings.adapts and len(posterior.data) > PILOT_ROWS:
         used = f"transforms, columns and shape were learned from about {PILOT_ROWS:,} rows"
         lines.append(("subsample", "all", f"{used}; the fit itself uses all", _NAME_A_MODEL))

@@ -88,9 +88,10 @@ def _variational_chains(
 
 # %% ../../nbs/fitting/engines.ipynb #49337880
 def _as_asked(settings: Settings) -> Settings:
-    """`settings` without the levels that the fit chose itself."""
+    """`settings` without the levels and the concentrations that the fit chose itself."""
     L, T = np.where(settings.grows, 0, settings.slots).tolist()
-    return settings._replace(max_global=L, max_local=T)
+    prior = Prior() if settings.adapts else settings.prior
+    return settings._replace(max_global=L, max_local=T, prior=prior)
 
 
 def _resume(path: Path, wanted: Saved, chains: int, any_seed: bool) -> Saved:
@@ -131,7 +132,12 @@ def _may_stop(saved: Saved, table: pd.DataFrame, options: Options) -> bool:
 def _plan(saved: Saved) -> Plan:
     data, settings = saved.data, saved.settings
     return plan_for(
-        saved.method, len(data._groups), settings.adapts, settings.max_global, len(data)
+        saved.method,
+        len(data._groups),
+        settings.adapts,
+        settings.max_global,
+        len(data),
+        bool(saved.layout.has_local.any()),
     )
 
 
@@ -224,4 +230,6 @@ def extend(saved: Saved, sweeps: int, options: Options) -> Saved:
     schedule = saved.schedule.longer(saved.run.done + sweeps)
     chains = len(saved.run.chains)
     check_size(saved.data, saved.settings, chains, chains * schedule.most_kept())
-    return _finish(saved._replace(schedule=schedule, estimates={}), saved.packed(), options)
+    # An earlier release may have fused the draws by another rule, so all are fused again.
+    saved = saved._replace(schedule=schedule, estimates={}, clusters=None)
+    return _finish(saved, saved.packed(), options)

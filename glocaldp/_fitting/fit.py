@@ -28,6 +28,8 @@ from .._groups.group_clusters import group_clusters
 from .._groups.proportions import proportions
 from .._groups.shifted_copies import shifted_copies
 from .._posterior import densities, prediction, profiles, relevance, rivals, uncertainty
+from .._posterior.cluster_names import marked
+from .._posterior.contribution import contribution, undecided
 from glocaldp._posterior.diagnostics import (
     ConvergenceWarning,
     TruncationWarning,
@@ -77,6 +79,7 @@ class Fit:
         self._saved, self._cores = _saved, _cores
         self._posterior = _saved.posterior()
         self._group_clusters: dict[str, pd.DataFrame] = {}
+        self._contributions: dict[str, pd.DataFrame] = {}
         self._estimates = {
             kind: name_clusters(self._posterior, *codes) for kind, codes in _saved.estimates.items()
         }
@@ -125,8 +128,11 @@ class Fit:
         """Each row's group, global_cluster (1, 2, ...) and local_cluster ("1a", "1b", ...).
 
         The frame has the input's index and order. A local name is unique only within its group.
+        A row with no local value gets the largest local cluster of its global one, which is a
+        guess: see `membership`.
         """
-        return label_frame(self._posterior, self._estimate(estimate))
+        named = self._estimate(estimate)
+        return marked(label_frame(self._posterior, named), undecided(self._posterior, named))
 
     def summary(self, level: str = "global", *, estimate: str = "least_squares") -> pd.DataFrame:
         """One line a cluster: how many rows have its label, and their observed averages.
@@ -203,6 +209,19 @@ class Fit:
         global level scores the shared variables, and the local level each group's own.
         """
         return relevance.relevance(self._posterior, self._estimate(estimate), _level(level))
+
+    def contribution(self, *, estimate: str = "least_squares") -> pd.DataFrame:
+        """What each group's local columns added to the clusters, with one line a group.
+
+        `helps` says whether they changed the clusters by more than noise, or a repeat of the
+        shared columns, would. If so, `columns` names those that do it, strongest first. `divides`
+        lists the global clusters that they divide into local ones, and `tells_apart` the pairs of
+        global clusters that they help to tell apart. `rows` counts the rows that would get another
+        cluster without their local values.
+        """
+        if estimate not in self._contributions:
+            self._contributions[estimate] = contribution(self._posterior, self._estimate(estimate))
+        return self._contributions[estimate].copy()
 
     def outliers(self) -> pd.DataFrame:
         """The rows that belong to no cluster: their group, level and probability of that.

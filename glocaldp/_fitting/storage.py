@@ -22,7 +22,9 @@ import pandas as pd
 
 from .._adapt.batch_correction import Correction, Family, corrected
 from .._adapt.batch_mixture import BatchMixture
+from .._adapt.conditional import Conditional
 from .._adapt.projection import Projection
+from .._adapt.regression import Terms
 from .._adapt.representation import AdaptedLayout, Coordinates, Learned
 from .._adapt.transforms import Transforms
 from .._base.atomic_write import replacing
@@ -44,7 +46,7 @@ from .._model.prior import Prior, ShapePrior
 from .._posterior.sample import Posterior, Settings
 
 # %% ../../nbs/fitting/storage.ipynb #e928b523
-VERSION = 2
+VERSION = 3
 
 
 class Saved(NamedTuple):
@@ -87,11 +89,30 @@ class Saved(NamedTuple):
         unfused = self.clusters and self.run.draws
         return Posterior(self.data, self.settings, self.layout, draws, chains, unfused or None)
 
+# %% ../../nbs/fitting/storage.ipynb #3675b114
+_KEYS: dict[type, str] = {
+    State: "t k log_concentration stats pooled links",
+    Learned: "coordinates shape outliers probabilities",
+    Coordinates: "columns transforms centre spread projection",
+    Transforms: "sign anchor offset",
+    Projection: "within loadings eigenvalues",
+    ShapePrior: "covariance dof kappa floor",
+    Correction: "coordinates families least",
+    Family: "batches mixture shifts",
+    BatchMixture: "weights means shapes dof",
+    Conditional: "terms centre donors categories used slopes within overall covariance logits",
+    Terms: "kinds first second ends",
+}
+
+
+def _keys(kind: type) -> list[str]:
+    return _KEYS[kind].split()
+
 # %% ../../nbs/fitting/storage.ipynb #7bcc7b87
 def _restore_chain(arrays: dict[str, np.ndarray], c: int, random_state: dict[str, Any]) -> Chain:
     rng = np.random.Generator(np.random.PCG64())
     rng.bit_generator.state = random_state
-    state = State(*(arrays[f"state.{name}"][c] for name in State._fields))
+    state = State(*(arrays[f"state.{name}"][c] for name in _keys(State)))
     return Chain(state, arrays["holes"][c], rng)
 
 # %% ../../nbs/fitting/storage.ipynb #5fb75904
@@ -99,14 +120,17 @@ def _fields(record: Any, prefix: str) -> dict[str, np.ndarray]:
     """The fields of nested records, under names such as `prefix.shape.kappa`."""
     if not isinstance(record, tuple):
         return {} if record is None else {prefix: np.asarray(record)}
-    names = getattr(record, "_fields", range(len(record)))
+    names = _keys(type(record)) if hasattr(record, "_fields") else range(len(record))
     nested = [_fields(value, f"{prefix}.{name}") for name, value in zip(names, record, strict=True)]
     return {name: array for fields in nested for name, array in fields.items()}
 
 
 def _learned_members(layout: Layout) -> dict[str, np.ndarray]:
-    learned = layout.learned if isinstance(layout, AdaptedLayout) else []
-    return {k: v for b, own in enumerate(learned) for k, v in _fields(own, f"learned.{b}").items()}
+    if not isinstance(layout, AdaptedLayout):
+        return {}
+    return _fields(tuple(layout.learned), "learned") | _fields(
+        tuple(layout.conditionals), "conditional"
+    )
 
 
 _RECORDS = {
@@ -115,6 +139,7 @@ _RECORDS = {
     "projection": Projection,
     "shape": ShapePrior,
     "mixture": BatchMixture,
+    "terms": Terms,
 }
 
 
@@ -125,10 +150,10 @@ def _restore_record(arrays: dict[str, np.ndarray], kind: Any, prefix: str) -> An
         return tuple(takewhile(bool, families))
     if kind is None:
         return arrays[prefix][()]
-    names = [f"{prefix}.{name}" for name in kind._fields]
+    names = [f"{prefix}.{name}" for name in _keys(kind)]
     if not any(name in arrays for name in names):
         return None
-    return kind(*map(partial(_restore_record, arrays), map(_RECORDS.get, kind._fields), names))
+    return kind(*map(partial(_restore_record, arrays), map(_RECORDS.get, _keys(kind)), names))
 
 # %% ../../nbs/fitting/storage.ipynb #bba9a4f8
 _PLAIN = ("method", "seed", "start", "finished")  # fields that JSON returns as they were
@@ -154,14 +179,16 @@ def _header(saved: Saved) -> dict[str, Any]:
 
 def _members(saved: Saved) -> dict[str, np.ndarray]:
     run = saved.run
-    states = [chain.state._asdict() for chain in saved.run.chains]
+    states = [chain.state for chain in run.chains]
     return {
         "header": np.frombuffer(json.dumps(_header(saved)).encode(), np.uint8),
         **data_members(saved.recorded),
         "sweeps": run.sweeps,
         "holes": np.array([chain.imputed for chain in run.chains]),
         **dict(zip(_DRAWS, run.draws, strict=True)),
-        **{f"state.{name}": np.array([s[name] for s in states]) for name in State._fields},
+        **{
+            f"state.{name}": np.array([s[m] for s in states]) for m, name in enumerate(_keys(State))
+        },
         **dict(zip(_CLUSTERS, saved.clusters or (), strict=False)),
         **_learned_members(saved.layout),
         **(saved.extras.members() if saved.extras else {}),
@@ -220,10 +247,11 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     grows = tuple(stored.get("grows", (False, False)))
     settings = Settings(**stored | {"prior": Prior(**stored["prior"]), "grows": grows})
     if settings.adapts:
-        learned = [
-            _restore_record(arrays, Learned, f"learned.{b}") for b in range(len(data._blocks))
-        ]
-        layout: Layout = AdaptedLayout(data, settings.prior, learned)
+        learned, conditionals = (
+            [_restore_record(arrays, kind, f"{name}.{b}") for b in range(len(data._blocks))]
+            for kind, name in [(Learned, "learned"), (Conditional, "conditional")]
+        )
+        layout: Layout = AdaptedLayout(data, settings.prior, learned, conditionals)
     else:
         layout = Layout(data, settings.prior, settings.covariance)
     fused = [arrays[member] for member in _CLUSTERS if "clusters.t" in arrays]

@@ -44,8 +44,18 @@ class Plan(NamedTuple):
 _SPLIT_ROWS = 500_000  # the most rows that the row splits of one sweep may visit, beyond the first
 
 
-def plan_for(method: str, groups: int, adapts: bool = False, slots: int = 2, rows: int = 1) -> Plan:
-    """The sweep of `method`, which is "auto" or "blocked", in a default fit if it `adapts`."""
+def plan_for(
+    method: str,
+    groups: int,
+    adapts: bool = False,
+    slots: int = 2,
+    rows: int = 1,
+    local: bool = False,
+) -> Plan:
+    """The sweep of `method`, which is "auto" or "blocked", in a default fit if it `adapts`.
+
+    `local` says whether any group has local variables.
+    """
     if method == "blocked":
         return Plan(blocked=True, rows=True, incomplete=True)
     return Plan(
@@ -54,7 +64,7 @@ def plan_for(method: str, groups: int, adapts: bool = False, slots: int = 2, row
         births=4,
         links=True,
         local_splits=max(2, 2 * groups // 3),
-        global_splits=0 if adapts else 1,
+        global_splits=2 * local if adapts else 1,
         redraws=True,
         row_splits=max(1, min(slots // 2, _SPLIT_ROWS // rows)) if adapts else 1,
     )

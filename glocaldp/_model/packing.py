@@ -145,6 +145,8 @@ def _scaled(
     rounding = np.zeros_like(values)
     for c, scale in enumerate(column_set.scales):
         values[c], rounding[c] = scale.apply(values[c])
+    if block.offsets is not None and column_set.scales:  # ties are those of the recorded values
+        values -= block.offsets[within].T
     if column_set.shape is not None:
         rounding += column_set.shape.floor[:, None] * ~np.isnan(values)
     if len(extreme := np.argwhere(np.abs(values) > 1e100)):
@@ -163,6 +165,8 @@ def _scaled_bounds(block: Block, column_set: ColumnSet, within: np.ndarray) -> n
         return np.broadcast_to(np.nan, (2, len(column_set.columns), len(within)))
     centre, spread = np.array([scale[:2] for scale in column_set.scales]).T
     bounds = (block.bounds[:, within][..., column_set.columns] - centre) / spread
+    if block.offsets is not None:
+        bounds -= block.offsets[within]
     if column_set.family != FULL and len(cells := np.argwhere(~np.isnan(bounds[0]))):
         raise ValueError(
             f"Column {block.variables[column_set.columns[cells[0, 1]]].name!r} has censored cells, "
@@ -257,6 +261,10 @@ class Layout:
     def _each(self, data: GroupedData) -> Iterator[tuple[Block, ColumnSet]]:
         for block, column_sets in zip(data._blocks, self.column_sets, strict=False):
             yield from ((block, column_set) for column_set in column_sets)
+
+    def without_local_values(self, data: GroupedData) -> list[np.ndarray]:
+        """For each group of the fitted `data`, the rows of which the sampler sees no local cell."""
+        return [np.isnan(block.values).all(axis=1) for block in data._blocks[1:]]
 
     def with_gaps(self, data: GroupedData) -> "Layout":
         """The layout of the fitted `data` in which any cell may be missing, as in a new row."""

@@ -13,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._adapt.representation import AdaptedLayout
 from .._data.blocks import blank_rows
 from .cluster_names import letters
 from .least_squares import best_draw, cost_table, cross_table, sample_of
 from .sample import Posterior
 from .search import search
+from .valleys import RULE
 
 # %% ../../nbs/posterior/estimate.ipynb #344fab9b
 def by_size(labels: np.ndarray) -> np.ndarray:
@@ -107,10 +109,22 @@ def estimate_level(
     return search(best, start, sample, cost, parents, restarts)
 
 # %% ../../nbs/posterior/estimate.ipynb #b9ad61c8
-def _absorb_blank(local: np.ndarray, parents: np.ndarray, blank: np.ndarray) -> np.ndarray:
-    """`local`, without the clusters that have only `blank` rows and are not alone in a parent."""
+def _blank_and_few(posterior: Posterior) -> tuple[list[np.ndarray], float]:
+    """Which rows of each group tell nothing, and how many others are too few for a cluster."""
+    data, layout = posterior.data, posterior.layout
+    if isinstance(layout, AdaptedLayout) and any(layout.conditionals) and posterior.unfused:
+        return layout.without_local_values(data), RULE.few
+    blank = blank_rows(data._blocks)
+    return [blank[block.rows] for block in data._blocks[1:]], 0
+
+
+def _absorb_small(
+    local: np.ndarray, parents: np.ndarray, blank: np.ndarray, few: float
+) -> np.ndarray:
+    """`local`, in which a cluster with at most `few` rows that are not `blank` joins a sibling."""
     local = local.copy()
-    for cluster in np.setdiff1d(local[blank], local[~blank]):
+    sizes = np.bincount(local[~blank], minlength=local.max() + 1)
+    for cluster in np.intersect1d(local, np.flatnonzero(sizes <= few)):
         rows = local == cluster
         siblings = local[~blank & (parents == parents[rows][0])]
         if len(siblings):
@@ -129,8 +143,7 @@ def estimate_clusters(posterior: Posterior, kind: str, cores: int | None = None)
         posterior.global_labels(which), np.zeros(rows, int), kind, restarts, cores
     )
     local = parents.copy()
-    blocks = posterior.data._blocks
-    blank = blank_rows(blocks)
+    blank, few = _blank_and_few(posterior)
     for j in np.flatnonzero(posterior.layout.has_local).tolist():
         span = posterior.spans[j]
         inside = parents[span].astype(int)
@@ -138,5 +151,5 @@ def estimate_clusters(posterior: Posterior, kind: str, cores: int | None = None)
             posterior.local_labels(j, which), inside, kind, restarts, cores
         )
         if kind != "paper":
-            local[span] = _absorb_blank(local[span], inside, blank[blocks[1 + j].rows])
+            local[span] = _absorb_small(local[span], inside, blank[j], few)
     return name_clusters(posterior, parents, local)

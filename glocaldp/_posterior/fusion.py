@@ -9,7 +9,7 @@ __all__ = ['fuse_draws']
 import math
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,15 +23,17 @@ from .._model.categorical import CATEGORICAL
 from .._model.full_covariance import FULL, cholesky, pair_feature
 from .._model.packing import Packed, private_copy
 from glocaldp._posterior.valleys import (
-    CATEGORIES,
-    LOCAL,
     OWN,
+    UNION,
     Components,
     Rule,
+    begin_joining,
     fisher,
-    fuse,
     mahalanobis,
     new_components,
+    next_pair,
+    unite,
+    valley_between,
 )
 
 # %% ../../nbs/posterior/fusion.ipynb #7925bda1
@@ -39,7 +41,7 @@ _FULL, _CATEGORICAL = FULL.code, CATEGORICAL.code
 
 
 class _Draw(NamedTuple):
-    """One draw, and room to work on it."""
+    """One draw's labels and statistics, with scratch arrays."""
 
     t: np.ndarray  # (rows,) local slots, numbered across groups
     k: np.ndarray  # (local slots,) their global components
@@ -48,7 +50,9 @@ class _Draw(NamedTuple):
     line: np.ndarray  # (local slots,) each one's line in the `Components`, or -1
     slots: np.ndarray  # (max(L, T),) the slot on each line
     cluster: np.ndarray  # (local slots,) the global slot that stands for each one's cluster
-    target: np.ndarray  # (local slots,) likewise, the local slot; scratch until then
+    target: np.ndarray  # (local slots,) likewise, the local slot
+    sides: np.ndarray  # (2, features) one group's statistics in two unions
+    pair: Components  # those two as components
 
 
 @routine
@@ -90,41 +94,55 @@ def _category_overlap(packed: Packed, block: int, first: np.ndarray, second: np.
 
 
 @routine
-def _add_group_products(packed: Packed, j: int, draw: _Draw, parts: Components) -> None:
-    """Add the overlap in local variables of every two of group `j`'s components."""
-    slots, log_dets, d, count = draw.target, parts.log_dets[OWN], _dimensions(packed, 1 + j), 0
-    for s in range(j * packed.T, (j + 1) * packed.T):
-        if draw.line[s] >= 0:
-            _load(packed, 1 + j, draw.stats[s], parts, count)
-            slots[count], log_dets[count] = s, fisher(parts, d, OWN, count, count, 1.0)[1]
-            count += 1
-    for a in range(count):
-        for b in range(a + 1):
-            first, second = draw.stats[slots[a]], draw.stats[slots[b]]
-            product = first[0] * second[0] * _category_overlap(packed, 1 + j, first, second)
-            if parts.measured[OWN, a] * parts.measured[OWN, b] > 0:
-                square, log_det = fisher(parts, d, OWN, a, b, 0.5)
-                product *= math.exp((log_dets[a] + log_dets[b]) / 4 - log_det / 2 - square / 8)
-            parts.products[LOCAL, draw.line[slots[a]], draw.line[slots[b]]] += product
-            parts.products[LOCAL, draw.line[slots[b]], draw.line[slots[a]]] += product * (a != b)
+def _load_all(
+    packed: Packed, block: int, stats: np.ndarray, slots: np.ndarray, parts: Components
+) -> None:
+    """Make these `slots` of `stats` the components, in measurements and in categories."""
+    for a in range(len(slots)):
+        own = stats[slots[a]]
+        _load(packed, block, own, parts, a)
+        for b in range(len(slots)):
+            other = stats[slots[b]]
+            parts.products[OWN, a, b] = (
+                own[0] * other[0] * _category_overlap(packed, block, own, other)
+            )
+
+# %% ../../nbs/posterior/fusion.ipynb #75cad738
+@routine
+def _local_distance(packed: Packed, block: int, draw: _Draw, rule: Rule) -> float:
+    """The Mahalanobis distance between the two `sides` in a local block's variables."""
+    pair, overlap = draw.pair, _category_overlap(packed, block, draw.sides[0], draw.sides[1])
+    square = -rule.categories * math.log(overlap + 1e-300)
+    for side in range(2):
+        _load(packed, block, draw.sides[side], pair, side)
+    first, second, d = pair.measured[OWN, 0], pair.measured[OWN, 1], _dimensions(packed, block)
+    if min(first, second) > rule.few:
+        square += fisher(pair, d, OWN, 0, 1, first / (first + second))[0]
+    return math.sqrt(max(square, 0.0))
 
 
 @routine
-def _local_products(packed: Packed, draw: _Draw, parts: Components, count: int) -> None:
-    """The inner products of the global components in their groups and local variables."""
-    products, plain = parts.products[LOCAL], parts.gaps[0]  # rows without local variables
-    fill(plain, 0.0)
-    for a in range(count):
-        fill(products[a], 0.0)
-    for s in range(len(draw.k)):
-        if draw.line[s] >= 0 and not has_local(packed, s // packed.T):
-            plain[draw.line[s]] += draw.stats[s, 0]
+def _told_apart(packed: Packed, draw: _Draw, parts: Components, a: int, b: int, rule: Rule) -> bool:
+    """Whether local variables show that unions `a` and `b` are different clusters."""
+    sides, both = draw.sides, parts.sizes[UNION, a] + parts.sizes[UNION, b]
+    evidence = seen_a = seen_b = parted_a = parted_b = 0.0
     for j in range(len(packed.starts) - 1):
-        if has_local(packed, j):
-            _add_group_products(packed, j, draw, parts)
-    for a in range(count):
-        for b in range(count):
-            products[a, b] += plain[a] * plain[b]
+        if not has_local(packed, j):
+            continue
+        fill(sides[0], 0.0)
+        fill(sides[1], 0.0)
+        for s in range(j * packed.T, (j + 1) * packed.T):
+            if draw.line[s] >= 0 and parts.owner[draw.line[s]] in (a, b):
+                add(sides[int(parts.owner[draw.line[s]] == b)], draw.stats[s], 1.0)
+        first, second = sides[0, 0], sides[1, 0]
+        seen_a, seen_b = seen_a + first, seen_b + second
+        if min(first, second) > rule.few and first + second <= (1 - rule.share) * both:
+            excess = _local_distance(packed, 1 + j, draw, rule) - rule.shift
+            if excess > 0:
+                evidence += (min(first, second) - rule.few) * excess**2 / 4
+                parted_a, parted_b = parted_a + first, parted_b + second
+    typical = parted_a >= rule.share * seen_a and parted_b >= rule.share * seen_b
+    return typical and evidence > rule.evidence
 
 # %% ../../nbs/posterior/fusion.ipynb #ad38e051
 @routine
@@ -136,15 +154,15 @@ def _fuse_global(packed: Packed, draw: _Draw, parts: Components, rule: Rule) -> 
             count += 1
     for s in range(len(draw.k)):
         draw.line[s] = parts.owner[draw.k[s]] if draw.stats[s, 0] > 0 else -1
-    _local_products(packed, draw, parts, count)
-    for a in range(count):
-        own = draw.pooled[draw.slots[a]]
-        _load(packed, 0, own, parts, a)
-        for b in range(count):
-            other = draw.pooled[draw.slots[b]]
-            overlap = _category_overlap(packed, 0, own, other)
-            parts.products[CATEGORIES, a, b] = own[0] * other[0] * overlap
-    fuse(parts, _dimensions(packed, 0), count, rule)
+    _load_all(packed, 0, draw.pooled, draw.slots[:count], parts)
+    d = _dimensions(packed, 0)
+    limit = begin_joining(parts, d, count, rule)
+    a, b = next_pair(parts, count)
+    while a >= 0:
+        shallow = valley_between(parts, d, count, a, b, rule) <= limit
+        if shallow and not _told_apart(packed, draw, parts, a, b, rule):
+            unite(parts, d, count, a, b, rule)
+        a, b = next_pair(parts, count)
     for s in range(len(draw.k)):
         draw.cluster[s] = draw.slots[parts.owner[draw.line[s]]] if draw.line[s] >= 0 else draw.k[s]
 
@@ -166,6 +184,14 @@ def _place_outlier(
                 nearest, draw.t[row] = square, s
 
 # %% ../../nbs/posterior/fusion.ipynb #85519d2e
+@inline
+def _valley_evidence(depth: float, rows: float, rule: Rule) -> float:
+    """The log likelihood ratio of a valley beside a peak of so many `rows`, against none."""
+    ratio = min(1.0, max(rule.ripple, 1.0) * (1 - depth) + 1e-12)
+    each = math.log(2 / (1 + ratio)) + ratio * math.log(2 * ratio / (1 + ratio))
+    return 0.68 * (rows - rule.few) * each
+
+
 @routine
 def _fuse_local(
     packed: Packed, j: int, cluster: int, draw: _Draw, parts: Components, rule: Rule
@@ -180,18 +206,16 @@ def _fuse_local(
         for a in range(count):
             draw.target[draw.slots[a]] = draw.slots[0]
         return
-    for a in range(count):
-        own, component, rows = draw.stats[draw.slots[a]], draw.k[draw.slots[a]], 0.0
-        _load(packed, 1 + j, own, parts, a)
-        for b in range(count):
-            rows += draw.stats[draw.slots[b], 0] * (draw.k[draw.slots[b]] == component)
-        for b in range(count):
-            other = draw.stats[draw.slots[b]]
-            apart = a != b and draw.k[draw.slots[b]] == component and rows < rule.few
-            overlap = _category_overlap(packed, 1 + j, own, other)
-            parts.products[CATEGORIES, a, b] = own[0] * other[0] * overlap
-            parts.products[LOCAL, a, b] = 0.0 if apart else own[0] * other[0]
-    fuse(parts, _dimensions(packed, 1 + j), count, rule)
+    _load_all(packed, 1 + j, draw.stats, draw.slots[:count], parts)
+    d = _dimensions(packed, 1 + j)
+    limit = begin_joining(parts, d, count, rule)
+    a, b = next_pair(parts, count)
+    while a >= 0:
+        depth = valley_between(parts, d, count, a, b, rule)
+        rows = min(parts.sizes[UNION, a], parts.sizes[UNION, b])
+        if depth <= limit or _valley_evidence(depth, rows, rule) <= rule.evidence:
+            unite(parts, d, count, a, b, rule)
+        a, b = next_pair(parts, count)
     for a in range(count):
         draw.target[draw.slots[a]] = draw.slots[parts.owner[a]]
 
@@ -236,7 +260,8 @@ def fuse_draws(
     def job(which: np.ndarray) -> None:
         own, parts = private_copy(packed), new_components(most, packed.scratch.shape[1])
         sums = np.zeros((slots, len(packed.features))), np.zeros((packed.L, packed.widths[0]))
-        room = [np.zeros(size, int) for size in (slots, most, slots, slots)]
+        room: list[Any] = [np.zeros(size, int) for size in (slots, most, slots, slots)]
+        room += [np.zeros((2, len(packed.features))), new_components(2, packed.scratch.shape[1])]
         for m in which.tolist():
             set_imputed(own, draws.imputed[m])
             draw = _Draw(first_slot + draws.t[m], draws.k[m].astype(int), *sums, *room)

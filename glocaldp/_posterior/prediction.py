@@ -41,10 +41,14 @@ def _add_terms(total: np.ndarray, logs: np.ndarray, codes: np.ndarray) -> None:
 
 # %% ../../nbs/posterior/prediction.ipynb #37c394d5
 def new_probabilities(
-    posterior: Posterior, estimate: Estimate, new: GroupedData
+    posterior: Posterior, estimate: Estimate, new: GroupedData, which: np.ndarray | None = None
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """Equation (1): global for all rows, and local for each group with local variables."""
-    (L, T), which = posterior.settings.slots, draws_within_budget(posterior, effort(new))
+    """The probabilities of the global clusters, and of the local ones of each group that has any.
+
+    They come from the draws `which`, or else from as many as is affordable.
+    """
+    L, T = posterior.settings.slots
+    which = draws_within_budget(posterior, effort(new)) if which is None else which
     packed = posterior.open_layout.pack(new, L, T, fitted=False)
     rows = [block.rows for block in new._blocks[1:]]
     global_logs = [np.full((len(own), len(estimate.global_names)), -np.inf) for own in rows]
@@ -69,10 +73,10 @@ def new_probabilities(
 
 # %% ../../nbs/posterior/prediction.ipynb #33918103
 def predict(
-    posterior: Posterior, estimate: Estimate, new: GroupedData
+    posterior: Posterior, estimate: Estimate, new: GroupedData, which: np.ndarray | None = None
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The labels of new rows, and the probabilities of those at both levels, as (2, rows)."""
-    global_p, local_p = new_probabilities(posterior, estimate, new)
+    global_p, local_p = new_probabilities(posterior, estimate, new, which)
     codes = global_p.argmax(axis=1)
     local = np.array(estimate.first_names, dtype=object)[codes]
     chances = np.tile(global_p.max(axis=1), (2, 1))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._adapt.representation import learned_in
+from .._adapt.representation import conditional_in, learned_in
 from .._adapt.transforms import Transforms
 from .._data.blocks import Block
 from .._model.packing import ColumnSet, modelled
@@ -216,7 +216,9 @@ def profiles(
 ) -> pd.DataFrame:
     """Posterior medians and intervals: of shared variables by global cluster, or local by local."""
     data, adapts = posterior.data, posterior.settings.adapts
-    blocks = [0] if level == "global" else (1 + np.flatnonzero(posterior.layout.has_local)).tolist()
+    local = enumerate(posterior.layout.has_local, 1)
+    blocks = [b for b, sampled in local if sampled or conditional_in(posterior.layout, b)]
+    blocks = [0] if level == "global" else blocks
     plain = [
         b for b in blocks if not adapts and not any(v.discrete for v in data._blocks[b].variables)
     ]

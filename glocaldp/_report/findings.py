@@ -60,6 +60,45 @@ def _in_series(items: list[str], most: int = 6) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if items[1:] else items)
 
 
+def _effect(group: Any, line: pd.Series) -> str:
+    """What one group's local variables do, from its `line` of the contribution."""
+    one, acts = len(line["columns"]) == 1, []
+    if line.divides:
+        numbers = _in_series([str(k) for k in line.divides])
+        acts.append(f"divide{'s' * one} cluster{'s' * (len(line.divides) > 1)} {numbers} further")
+    if line.tells_apart:
+        pairs = _in_series([f"{a} from {b}" for a, b in line.tells_apart], 3)
+        acts.append(f"tell{'s' * one} cluster {pairs}")
+    names = _in_series([repr(name) for name in line["columns"]], 4)
+    return (
+        f"In {group!r}, {names} {' and '.join(acts)}; without the local variables, "
+        f"{counted(line.rows, 'row')} would be placed differently."
+    )
+
+
+def _added(results: Results) -> list[str]:
+    """A few sentences on what the local variables added."""
+    table = results.fit.contribution(estimate=results.estimate)
+    helping, idle = table[table.helps], table.index[~table.helps].tolist()
+    largest = helping.iloc[np.sort(np.argsort(-helping.rows.to_numpy(), kind="stable")[:4])]
+    lines = [_effect(group, line) for group, line in largest.iterrows()]
+    if len(helping) > len(largest):
+        lines.append(f"Local variables also help in {counted(len(helping) - 4, 'more group')}.")
+    if idle:
+        where = f" of {listing(idle, 6)}" * len(helping[:1])
+        lines.append(f"The local variables{where} added nothing to the clusters.")
+    names = results.fit._estimate(results.estimate).global_of
+    divided = [
+        g for g, own in zip(results.data.groups, names, strict=True) if len(own) > len(set(own))
+    ]
+    if unfounded := [group for group in divided if group in idle]:
+        lines.append(
+            f"This model does cut {listing(unfounded, 6)} into further local clusters, but noise "
+            "would be cut in the same way. They are not findings."
+        )
+    return lines
+
+
 def found(results: Results) -> list[str]:
     """A few sentences on the clusters."""
     data, sizes = results.data, results.sizes
@@ -80,15 +119,7 @@ def found(results: Results) -> list[str]:
             f"{everywhere or 'None'} of the {len(sizes)} {'is' if everywhere <= 1 else 'are'} "
             "surely present in every group."
         )
-    if data.local:
-        names = results.fit._estimate(results.estimate).global_of
-        divided = [g for g, own in zip(data.groups, names, strict=True) if len(own) > len(set(own))]
-        lines.append(
-            f"Local variables divide a global cluster further in {listing(divided, 6)}."
-            if divided
-            else "No group's local variables divide a global cluster further."
-        )
-    return lines
+    return lines + (_added(results) if data.local else [])
 
 # %% ../../nbs/report/findings.ipynb #4fec4abb
 _NOTABLE, _SURE = 0.05, 0.8

@@ -11,6 +11,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from .._adapt.representation import conditional_in
 from .._fitting.choices import learned_blocks
 from .findings import Results, counted
 
@@ -61,6 +62,14 @@ def _model(results: Results) -> Iterator[str]:
         steps.append(f"{counted(outliers, 'outlier')} to set aside")
     if steps:
         yield f"A pilot run chose {'; '.join(steps)}. These choices were then held fixed."
+    if any(conditional_in(posterior.layout, 1 + j) for j in range(len(posterior.spans))):
+        yield (
+            "Each group's local variables were regressed on the shared ones, and entered the "
+            "clustering only if they differed between clusters by the Bayesian information "
+            "criterion."
+        )
+    if (prior := posterior.settings.prior).alpha:
+        yield f"The concentrations were fixed at alpha = {prior.alpha:g}, gamma = {prior.gamma:g}."
     if posterior.unfused is not None:
         yield (
             "Within each posterior draw, Gaussian components that neither a valley in the density "

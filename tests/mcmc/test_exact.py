@@ -14,6 +14,10 @@ from exact import Exact, statistics, z_limit, z_scores
 from scipy import stats
 
 from glocaldp import GLocalDP, GroupedData, Prior
+from glocaldp._adapt.conditional import Conditional
+from glocaldp._adapt.regression import LINE, PRODUCT, Terms
+from glocaldp._adapt.representation import AdaptedLayout, Coordinates, Learned
+from glocaldp._adapt.transforms import Transforms
 from glocaldp._mcmc.draws import new_record, record_draw
 from glocaldp._mcmc.state import new_state, new_work
 from glocaldp._mcmc.sweep import WHOLE, Plan, plan_for, run_sweeps
@@ -56,9 +60,56 @@ def test_a_learned_shape_is_the_fixed_prior_on_whitened_columns(method):
 @pytest.mark.long
 @pytest.mark.parametrize("case", ["full", "no local"])
 def test_the_sweep_of_a_default_fit_reaches_the_exact_posterior(case):
-    plan = plan_for("auto", 3, adapts=True, slots=20)  # the least room that a default fit has
+    plan = plan_for("auto", 3, adapts=True, slots=20, local=case == "full")  # the least room
     means = chain_means(packed_of(case), CASES[case][2].prior, plan)
     z = z_scores(means, exact_of(case).means())
+    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+
+
+@pytest.mark.long
+def test_local_columns_given_the_shared_ones_are_exact():
+    """Group a has a curve, a censored cell, a lost cell and a column that is not used."""
+    shared, prior = ["x1", "x2"], replace(PRIOR, mean=0.0, alpha=0.5, gamma=5.0)
+    frame = FRAME[["group", "x1", "x2", "v"]].assign(u=[0.1, -0.6, 2.2, 0.7, -1.9, 1.2, np.nan])
+    given = frame.astype({"u": object})
+    given.loc[2, "u"] = ">2.2"
+    data = GroupedData.from_frame(given, "group", shared, {"a": ["u", "v"], "b": ["u"]})
+
+    def learned(columns, d):
+        one, dof = np.ones(columns), 2 * prior.shape + d - 1
+        unchanged = Coordinates(np.arange(columns), Transforms(0 * one, 0 * one, one), 0 * one, one)
+        shape = ShapePrior(np.eye(d) * 2 * prior.scale / dof, dof, prior.kappa, np.zeros(d))
+        return Learned(unchanged, shape, np.arange(0), np.zeros(0))
+
+    def conditional(slopes, used):
+        """The terms are x2 and x1 ** 2."""
+        terms = Terms(
+            np.array([LINE, PRODUCT]), np.array([1, 0]), np.zeros(2), np.outer([-9, 9], [1, 1])
+        )
+        slopes, q, donors = np.transpose(slopes), len(used), np.array([[1.0, 0], [-1, 0]])
+        rest = slopes, np.eye(q), np.empty((3, 0))
+        return Conditional(
+            terms, np.zeros(2), donors, np.arange(0), np.array(used), slopes, np.ones(q), *rest
+        )
+
+    conditionals = [
+        conditional([[0.5, -1.5, 0.4], [0, 0, 0]], [True, False]),
+        conditional([[0, 0.8, 0]], [True]),
+    ]
+    layout = AdaptedLayout(
+        data,
+        prior,
+        [learned(2, 2), learned(2, 1), learned(1, 1), None],
+        [None, *conditionals, None],
+    )
+    means = chain_means(layout.pack(data, 3, 4), prior, plan_for("auto", 3, True, 20, local=True))
+
+    offsets = np.where(frame.group == "a", 0.5 - 1.5 * frame.x2 + 0.4 * frame.x1**2, 0.8 * frame.x2)
+    boxes = {(2, "u"): (2.2 - offsets[2], np.inf)}
+    residuals, model = frame.assign(u=frame.u - offsets), GLocalDP(3, 4, "full", prior)
+    z = z_scores(
+        means, Exact(residuals, shared, {"a": ["u"], "b": ["u"]}, model, boxes=boxes).means()
+    )
     assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
 
 
