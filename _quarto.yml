@@ -47,6 +47,7 @@ website:
           - guides/from_mclust.ipynb
           - section: "Worked analyses"
             contents:
+              - guides/local_variables.ipynb
               - guides/clinical_table.ipynb
               - guides/cytometry.ipynb
               - guides/single_cells.ipynb
@@ -86,6 +87,7 @@ website:
           - section: "Ours"
             contents:
               - studies/default_fit.ipynb
+              - studies/local_variables.ipynb
               - studies/default_speed.ipynb
               - studies/batch_effects.ipynb
               - studies/latent_values.ipynb
@@ -95,7 +97,6 @@ website:
               - studies/benchmarks.ipynb
               - studies/kernel_benchmarks.ipynb
               - studies/large_tables.ipynb
-              - studies/benchmark_tables.ipynb
       - section: "Reference"
         contents:
           - reference/names.ipynb

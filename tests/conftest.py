@@ -31,7 +31,7 @@ def close_figures():
 @pytest.fixture(scope="session")
 def uncertain():
     """A fit with real uncertainty, to a table whose groups are interleaved."""
-    frame, data = simulate(sizes=[40, 30, 30], local_columns=[1, 2, 0], lambda_global=0.5, seed=3)
+    frame, data = simulate(sizes=[40, 30, 30], local_columns=[1, 2, 0], lambda_local=0.02, seed=3)
     data = GroupedData.from_frame(
         frame.sample(frac=1, random_state=0), "group", data.shared, data.local
     )

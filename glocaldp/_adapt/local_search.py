@@ -198,7 +198,7 @@ def _flat_gain(left: np.ndarray) -> float:
 def _alone(
     table: Table, starts: Iterator[tuple[np.ndarray, bool]], blind: bool, rng: Generator
 ) -> tuple[Mixture | None, float]:
-    """One group's best mixture if it is worth keeping, and the gain of its `blind` rival."""
+    """One group's best mixture if it is worth keeping, and the gain of its best rival."""
     curved = _with_curves(table)
     fits = [
         fit for labels, curves in starts for fit in fits_from(curved if curves else table, labels)

@@ -29,7 +29,7 @@ class Terms(NamedTuple):
         """The terms of some rows, as (rows, terms); missing where one of their variables is."""
         x, values = coordinates.clip(*self.ends), np.empty((len(cells), len(self.kinds)))
         formulas = {
-            LINE: lambda a, _: coordinates[:, a],
+            LINE: lambda a, _: coordinates[:, a].clip(-1e3, 1e3),  # a gross error stays finite
             PRODUCT: lambda a, b: x[:, a] * x[:, b.astype(int)],
             CUBE: lambda a, _: x[:, a] ** 3,
             STEP: lambda a, place: np.tanh(2 * (x[:, a] - place)),

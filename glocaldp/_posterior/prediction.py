@@ -34,6 +34,7 @@ def _codes(
 
 def _add_terms(total: np.ndarray, logs: np.ndarray, codes: np.ndarray) -> None:
     """Add each log term into the column of `total` that its code names; -1 names none."""
+    logs = logs.clip(min=-1e300)  # a row too extreme for any density favours no cluster
     top = logs[:, codes >= 0].max(axis=1, keepdims=True)
     sums = np.exp(logs[:, codes >= 0] - top) @ np.eye(total.shape[1])[codes[codes >= 0]]
     with np.errstate(divide="ignore"):
