@@ -68,7 +68,9 @@ def _checked(pilot: Pilot, b: int, chosen: Coordinates) -> Coordinates:
     )
     design, cells = design - column_means(design), (~np.isnan(values)).sum(axis=0).clip(min=1)
     least = np.fmin.reduce(measurements(block, chosen.columns))
-    logs = np.where(least > 0, Transforms(np.ones_like(least), least, least), ours)
+    typical = np.exp(column_means(np.log(np.where(values > 0, values, np.nan))))
+    offsets = np.where(least > 0, least, typical)  # a column with zeros needs a shift
+    logs = np.where(least >= 0, Transforms(np.ones_like(least), least, offsets), ours)
     options, scores = [ours, ours._replace(sign=0 * ours.sign), Transforms(*logs)], []
     for own in options:
         bent = own.apply(values)

@@ -107,6 +107,14 @@ def _load_all(
                 own[0] * other[0] * _category_overlap(packed, block, own, other)
             )
 
+# %% ../../nbs/posterior/fusion.ipynb #c02c968b
+@inline
+def _enough_rows(ratio: float, parts: Components, a: int, b: int, rule: Rule) -> bool:
+    """Whether two unions have the rows to show a valley at this `ratio` of the lower peak."""
+    ratio, rows = min(1.0, ratio + 1e-12), min(parts.sizes[UNION, a], parts.sizes[UNION, b])
+    each = math.log(2 / (1 + ratio)) + ratio * math.log(2 * ratio / (1 + ratio))
+    return 0.68 * (rows - rule.few) * each > rule.evidence
+
 # %% ../../nbs/posterior/fusion.ipynb #75cad738
 @routine
 def _local_distance(packed: Packed, block: int, draw: _Draw, rule: Rule) -> float:
@@ -115,9 +123,8 @@ def _local_distance(packed: Packed, block: int, draw: _Draw, rule: Rule) -> floa
     square = -rule.categories * math.log(overlap + 1e-300)
     for side in range(2):
         _load(packed, block, draw.sides[side], pair, side)
-    first, second, d = pair.measured[OWN, 0], pair.measured[OWN, 1], _dimensions(packed, block)
-    if min(first, second) > rule.few:
-        square += fisher(pair, d, OWN, 0, 1, first / (first + second))[0]
+    if min(pair.measured[OWN, 0], pair.measured[OWN, 1]) > rule.few:
+        square += fisher(pair, _dimensions(packed, block), OWN, 0, 1, 0.5)[0]
     return math.sqrt(max(square, 0.0))
 
 
@@ -155,12 +162,13 @@ def _fuse_global(packed: Packed, draw: _Draw, parts: Components, rule: Rule) -> 
     for s in range(len(draw.k)):
         draw.line[s] = parts.owner[draw.k[s]] if draw.stats[s, 0] > 0 else -1
     _load_all(packed, 0, draw.pooled, draw.slots[:count], parts)
-    d = _dimensions(packed, 0)
+    d, any_local = _dimensions(packed, 0), packed.term_starts[-1] > packed.term_starts[1]
     limit = begin_joining(parts, d, count, rule)
     a, b = next_pair(parts, count)
     while a >= 0:
-        shallow = valley_between(parts, d, count, a, b, rule) <= limit
-        if shallow and not _told_apart(packed, draw, parts, a, b, rule):
+        depth = valley_between(parts, d, count, a, b, rule)
+        parted = depth > limit and (not any_local or _enough_rows(1 - depth, parts, a, b, rule))
+        if not (parted or _told_apart(packed, draw, parts, a, b, rule)):
             unite(parts, d, count, a, b, rule)
         a, b = next_pair(parts, count)
     for s in range(len(draw.k)):
@@ -184,14 +192,6 @@ def _place_outlier(
                 nearest, draw.t[row] = square, s
 
 # %% ../../nbs/posterior/fusion.ipynb #85519d2e
-@inline
-def _valley_evidence(depth: float, rows: float, rule: Rule) -> float:
-    """The log likelihood ratio of a valley beside a peak of so many `rows`, against none."""
-    ratio = min(1.0, max(rule.ripple, 1.0) * (1 - depth) + 1e-12)
-    each = math.log(2 / (1 + ratio)) + ratio * math.log(2 * ratio / (1 + ratio))
-    return 0.68 * (rows - rule.few) * each
-
-
 @routine
 def _fuse_local(
     packed: Packed, j: int, cluster: int, draw: _Draw, parts: Components, rule: Rule
@@ -212,8 +212,7 @@ def _fuse_local(
     a, b = next_pair(parts, count)
     while a >= 0:
         depth = valley_between(parts, d, count, a, b, rule)
-        rows = min(parts.sizes[UNION, a], parts.sizes[UNION, b])
-        if depth <= limit or _valley_evidence(depth, rows, rule) <= rule.evidence:
+        if depth <= limit or not _enough_rows(rule.ripple * (1 - depth), parts, a, b, rule):
             unite(parts, d, count, a, b, rule)
         a, b = next_pair(parts, count)
     for a in range(count):

@@ -47,7 +47,7 @@ class Rule(NamedTuple):
     ripple: float = 2.0  # by what factor the density of one flat cloud may vary
     categories: float = 8.0  # the squared distance for each unit of -log overlap in categories
     few: float = 3.0  # so many rows are never a cluster on the word of local variables
-    evidence: float = 0.5  # the log likelihood ratio that local variables must bring
+    evidence: float = 0.5  # the log likelihood ratio that parts two clusters, given local variables
     shift: float = 2.4  # the distance in local variables that slices of one cloud can reach
     share: float = 0.1  # a smaller share of a union's rows does not speak for it
     nearest: bool = True  # whether the nearest unions are joined first, or the shallowest valley
