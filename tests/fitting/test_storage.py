@@ -151,7 +151,11 @@ def test_a_foreign_archive(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    ["version_1", "version_1_blocked", "version_1_variational", "version_2", "version_2_design"],
+    [
+        *("version_1", "version_1_blocked", "version_1_variational"),
+        *("version_2", "version_2_design"),
+        "version_3",
+    ],
 )
 def test_a_file_of_each_version_still_opens_whole(name):
     """The fit and its answers were written together, by the release that defined the format."""
@@ -169,6 +173,26 @@ def test_a_version_1_file_still_runs_on(name):
     last = fit.trace.groupby("chain").log_posterior
     assert len(longer) == len(fit.trace) + 2
     assert abs(longer.log_posterior.iloc[-1] - last.mean().mean()) < 6 * last.std().max()
+
+
+@pytest.mark.parametrize("name", ["version_2", "version_2_design", "version_3"])
+def test_a_later_file_runs_on_with_the_model_that_it_was_fitted_with(name, tmp_path):
+    fit = load(DATA / f"{name}.npz")
+    fit.extend(10, progress=False).save(tmp_path / "longer")
+    longer, key = load(tmp_path / "longer"), ["chain", "draw"]
+    both = fit.trace.merge(longer.trace, on=key)
+    assert longer.iterations == fit.iterations + 10 and len(both) == len(fit.trace)
+    assert both.log_posterior_x.equals(both.log_posterior_y)
+    assert (
+        longer.choices()
+        .query("choice != 'fusion'")
+        .equals(fit.choices().query("choice != 'fusion'"))
+    )
+
+
+def test_a_version_3_file_keeps_what_its_local_columns_added():
+    added = load(DATA / "version_3.npz").contribution()
+    assert added["columns"].tolist() == [("marker",), ()] and added.rows.tolist() == [19, 0]
 
 
 def test_a_default_burn_in_and_thinning_grow_with_the_run():
