@@ -90,6 +90,11 @@ def forward_selection(products: np.ndarray, prices: np.ndarray, freedom: int) ->
     slopes[chosen] = np.linalg.solve(products[np.ix_(chosen, chosen)], products[chosen, -1])
     return slopes
 
+
+def _only_straight(prices: np.ndarray) -> np.ndarray:
+    """`prices` at which no curve is chosen."""
+    return np.where(prices > prices.min(initial=np.inf), np.inf, prices)
+
 # %% ../../nbs/adapt/regression.ipynb #d2ed7988
 class Regression(NamedTuple):
     """The regressions of some columns, each on its own terms."""
@@ -111,8 +116,9 @@ def _one_column(
     bounded, y = np.flatnonzero(~np.isnan(ends[0])), y.copy()
     shares = (np.arange(1, len(bounded) + 1) * 0.6180339887) % 1  # evenly spread over (0, 1)
     table = centred(np.column_stack([design, y]))
-    for steps_left in range(8 if len(bounded) else 0, -1, -1):
-        slopes = forward_selection(table.T @ table, prices, len(y) - members.shape[1])
+    for steps_left in range(16 if len(bounded) else 0, -1, -1):
+        asked = _only_straight(prices) if steps_left > 4 else prices
+        slopes = forward_selection(table.T @ table, asked, len(y) - members.shape[1])
         residuals = table[:, -1] - table[:, :-1] @ slopes
         if steps_left:
             means, spread = (y - residuals)[bounded], max(residuals.std(), 0.01)
@@ -201,6 +207,22 @@ def _logistic(y: np.ndarray, x: np.ndarray, ridge: float = 0.01) -> np.ndarray:
     return beta
 
 
+def _one_logit(y: np.ndarray, x: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """The intercept and the slopes of a yes or no, on the set of terms with the best BIC."""
+    table = np.column_stack([x, y])
+    table -= table.mean(axis=0)
+    straight, curved = (
+        forward_selection(table.T @ table, asked, len(y) - 1) != 0
+        for asked in (_only_straight(prices), prices)
+    )
+    x, fits = np.insert(x, 0, 1, axis=1), {}
+    for terms in np.unique([straight, curved, straight | curved], axis=0):
+        beta, chosen = np.zeros(x.shape[1]), np.append(True, terms)
+        beta[chosen] = _logistic(y, x[:, chosen])
+        fits[2 * np.logaddexp(0, np.where(y, -1, 1) * (x @ beta)).sum() + prices @ terms] = beta
+    return fits[min(fits)]
+
+
 def fit_logits(
     codes: np.ndarray, levels: int, design: np.ndarray, prices: np.ndarray
 ) -> np.ndarray:
@@ -209,10 +231,7 @@ def fit_logits(
     for level in range(levels - 1):
         if (rows := codes >= level).any():
             y, x = codes[rows] == level, np.nan_to_num(design[rows])
-            table = np.column_stack([x, y])
-            table -= table.mean(axis=0)
-            chosen = np.append(True, forward_selection(table.T @ table, prices, len(y) - 1) != 0)
-            coefficients[chosen, level] = _logistic(y, np.insert(x, 0, 1, axis=1)[:, chosen])
+            coefficients[:, level] = _one_logit(y, x, prices)
     return coefficients
 
 
