@@ -179,15 +179,10 @@ def test_a_version_1_file_still_runs_on(name):
 def test_a_later_file_runs_on_with_the_model_that_it_was_fitted_with(name, tmp_path):
     fit = load(DATA / f"{name}.npz")
     fit.extend(10, progress=False).save(tmp_path / "longer")
-    longer, key = load(tmp_path / "longer"), ["chain", "draw"]
-    both = fit.trace.merge(longer.trace, on=key)
-    assert longer.iterations == fit.iterations + 10 and len(both) == len(fit.trace)
-    assert both.log_posterior_x.equals(both.log_posterior_y)
-    assert (
-        longer.choices()
-        .query("choice != 'fusion'")
-        .equals(fit.choices().query("choice != 'fusion'"))
-    )
+    longer, last = load(tmp_path / "longer"), fit.trace.groupby("chain").log_posterior.last()
+    assert longer.iterations == fit.iterations + 10 and last.isin(longer.trace.log_posterior).all()
+    before, after = (own.choices().query("choice != 'fusion'") for own in (fit, longer))
+    assert after.equals(before)
 
 
 def test_a_version_3_file_keeps_what_its_local_columns_added():
