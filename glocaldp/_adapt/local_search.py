@@ -62,12 +62,10 @@ def _checked(pilot: Pilot, b: int, chosen: Coordinates) -> Coordinates:
     """`chosen`, with no transform or a logarithm where that gives a better regression."""
     block, labels, terms = pilot.data._blocks[b], pilot.labels(b), _terms(pilot, b)
     rows, ours = labels >= 0, chosen.transforms
-    values, design = (
-        measurements(block, chosen.columns)[rows],
-        terms.values(*pilot.predictors(b))[rows],
-    )
+    every = measurements(block, chosen.columns)
+    values, design = every[rows], terms.values(*pilot.predictors(b))[rows]
     design, cells = design - column_means(design), (~np.isnan(values)).sum(axis=0).clip(min=1)
-    least = np.fmin.reduce(measurements(block, chosen.columns))
+    least = np.fmin.reduce(every)
     typical = np.exp(column_means(np.log(np.where(values > 0, values, np.nan))))
     offsets = np.where(least > 0, least, typical)  # a column with zeros needs a shift
     logs = np.where(least >= 0, Transforms(np.ones_like(least), least, offsets), ours)
@@ -217,9 +215,10 @@ def _alone(
         rivals += fits_from(gateless, kmeans(left, min(6, max(2, len(left) // 8)), True, rng))
     rival = max(rivals, key=lambda fit: fit.score)
     flat = _flat_gain(left)
-    if _beats(best, max(rival.score, flat)):
-        return best, max(rival.score, flat)
-    return rival if _beats(rival, flat) and _has_gap(rival) else None, max(rival.score, flat)
+    bar = max(rival.score, flat)
+    if _beats(best, bar):
+        return best, bar
+    return rival if _beats(rival, flat) and _has_gap(rival) else None, bar
 
 # %% ../../nbs/adapt/local_search.ipynb #89fb97de
 def _matched_starts(

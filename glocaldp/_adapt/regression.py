@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.numerics import LOG_2PI
 from .._model.truncated_normal import truncated_quantile
 
 # %% ../../nbs/adapt/regression.ipynb #20644a8a
@@ -183,7 +184,7 @@ def log_normal(
     for c in range(residuals.shape[1]):
         seen, spread = ~np.isnan(residuals[:, c]), np.sqrt(left[:, c, c])
         z, unknown = np.where(seen, (residuals[:, c] - means[:, c]) / spread, 0), 1.0 - seen
-        logs = -(z * z + np.log(2 * np.pi)) / 2 - np.log(spread)
+        logs = -(z * z + LOG_2PI) / 2 - np.log(spread)
         if bounds is not None and (boxed := seen & ~np.isnan(bounds[0, :, c])).any():
             ends = (bounds[:, boxed, c] - means[boxed, c]) / spread[boxed]
             logs[boxed], z[boxed], unknown[boxed] = _in_interval(*ends)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from .._adapt.ordering import Order, arranged
 from .._adapt.pilot import PILOT_SLOTS, adapt
-from .._adapt.representation import AdaptedLayout, used_columns
+from .._adapt.representation import is_conditional, used_columns
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
 from .._model.prior import Prior
@@ -46,7 +46,7 @@ def _without_local(data: GroupedData) -> GroupedData:
 def _candidates(posterior: Posterior, some: GroupedData) -> tuple[list[np.ndarray], np.ndarray]:
     """The columns of each block that clusters affect, and the shared coordinates of `some` rows."""
     model: Any = posterior.layout
-    if not (isinstance(model, AdaptedLayout) and any(model.conditionals)):
+    if not is_conditional(model):
         model = adapt(some, Prior(), (PILOT_SLOTS, PILOT_SLOTS))
     shared, first = some._blocks[0], model.learned[0]
     x = first.coordinates.apply(shared) if first else shared.values[:, :0]
@@ -99,15 +99,15 @@ def contribution(posterior: Posterior, estimate: Estimate) -> pd.DataFrame:
             block.take(np.arange(len(rows)), columns), x[rows], pd.factorize(ours.local_cluster)[0]
         )
         clear = int((logs < np.log(0.01 / max(1, len(logs)))).sum())
-        divides = [k + 1 for k, count in Counter(estimate.global_of[j]).items() if count > 1]
-        if len(columns) and (divides or (clear and _moves(ours, theirs))):
+        divides, moves = [k + 1 for k in estimate.divided(j)], _moves(ours, theirs)
+        if len(columns) and (divides or (clear and moves)):
             changed = ours.local_cluster.to_numpy() != theirs.local_cluster.to_numpy()
             named = columns[np.argsort(logs, kind="stable")[: max(1, clear)]]
             lines[j] = {
                 "helps": True,
                 "columns": tuple(block.variables[c].name for c in named),
                 "divides": tuple(divides),
-                "tells_apart": tuple(_moves(ours, theirs)),
+                "tells_apart": tuple(moves),
                 "rows": round(changed.mean() * len(data._blocks[1 + j].rows)),
             }
     groups = pd.Index(list(data.local), name="group", tupleize_cols=False)
@@ -118,10 +118,8 @@ def contribution(posterior: Posterior, estimate: Estimate) -> pd.DataFrame:
 def undecided(posterior: Posterior, estimate: Estimate) -> np.ndarray:
     """Flags the rows, in the user's order, whose local label rests on no local value."""
     data, flags = posterior.data, np.zeros(len(posterior.data), bool)
-    divided = [j for j, own in enumerate(estimate.global_of) if len(set(own)) < len(own)]
-    blank = posterior.layout.without_local_values(data) if divided else []
-    for j in divided:
-        block, parts = data._blocks[1 + j], np.bincount(estimate.global_of[j])
-        parents = np.array(estimate.global_of[j])[estimate.local_codes[posterior.spans[j]]]
-        flags[block.rows] = blank[j] & (parts[parents] > 1)
+    for j, span in enumerate(posterior.spans):
+        if divided := estimate.divided(j):
+            inside = np.isin(estimate.global_of[j], divided)[estimate.local_codes[span]]
+            flags[data._blocks[1 + j].rows] = posterior.without_local_values[j] & inside
     return flags

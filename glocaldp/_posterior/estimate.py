@@ -8,12 +8,13 @@ __all__ = ['ESTIMATES', 'by_size', 'majority_clusters', 'Estimate', 'name_cluste
 
 # %% ../../nbs/posterior/estimate.ipynb #967e2ff3
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._adapt.representation import AdaptedLayout
+from .._adapt.representation import is_conditional
 from .._data.blocks import blank_rows
 from .cluster_names import letters
 from .least_squares import best_draw, cost_table, cross_table, sample_of
@@ -67,6 +68,10 @@ class Estimate(NamedTuple):
         """1a, 2a, ..."""
         return [f"{name}a" for name in self.global_names]
 
+    def divided(self, j: int) -> list[int]:
+        """The codes of the global clusters that have several local ones in group `j`."""
+        return [k for k, count in Counter(self.global_of[j]).items() if count > 1]
+
 
 def name_clusters(
     posterior: Posterior, global_labels: np.ndarray, local_labels: np.ndarray
@@ -111,11 +116,10 @@ def estimate_level(
 # %% ../../nbs/posterior/estimate.ipynb #b9ad61c8
 def _blank_and_few(posterior: Posterior) -> tuple[list[np.ndarray], float]:
     """Which rows of each group tell nothing, and how many others are too few for a cluster."""
-    data, layout = posterior.data, posterior.layout
-    if isinstance(layout, AdaptedLayout) and any(layout.conditionals) and posterior.unfused:
-        return layout.without_local_values(data), RULE.few
-    blank = blank_rows(data._blocks)
-    return [blank[block.rows] for block in data._blocks[1:]], 0
+    if is_conditional(posterior.layout) and posterior.unfused:
+        return posterior.without_local_values, RULE.few
+    blank = blank_rows(posterior.data._blocks)
+    return [blank[block.rows] for block in posterior.data._blocks[1:]], 0
 
 
 def _absorb_small(

@@ -71,6 +71,11 @@ class Posterior:
         return self.layout.with_gaps(self.data)
 
     @cached_property
+    def without_local_values(self) -> list[np.ndarray]:
+        """For each group, flags the rows of which the sampler sees no local cell."""
+        return self.layout.without_local_values(self.data)
+
+    @cached_property
     def first_slot(self) -> np.ndarray:
         """For each packed row, the number of its group's first local slot."""
         return self.groups * self.settings.max_local

@@ -83,14 +83,14 @@ def _added(results: Results) -> list[str]:
     largest = helping.iloc[np.sort(np.argsort(-helping.rows.to_numpy(), kind="stable")[:4])]
     lines = [_effect(group, line) for group, line in largest.iterrows()]
     if len(helping) > len(largest):
-        lines.append(f"Local variables also help in {counted(len(helping) - 4, 'more group')}.")
+        lines.append(
+            f"Local variables also help in {counted(len(helping) - len(largest), 'more group')}."
+        )
     if idle:
         where = f" of {listing(idle, 6)}" * len(helping[:1])
         lines.append(f"The local variables{where} added nothing to the clusters.")
-    names = results.fit._estimate(results.estimate).global_of
-    divided = [
-        g for g, own in zip(results.data.groups, names, strict=True) if len(own) > len(set(own))
-    ]
+    named = results.fit._estimate(results.estimate)
+    divided = [group for j, group in enumerate(results.data.groups) if named.divided(j)]
     if unfounded := [group for group in divided if group in idle]:
         lines.append(
             f"This model does cut {listing(unfounded, 6)} into further local clusters, but noise "

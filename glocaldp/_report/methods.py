@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from .._adapt.representation import conditional_in
+from .._adapt.representation import is_conditional
 from .._fitting.choices import learned_blocks
 from .findings import Results, counted
 
@@ -62,7 +62,7 @@ def _model(results: Results) -> Iterator[str]:
         steps.append(f"{counted(outliers, 'outlier')} to set aside")
     if steps:
         yield f"A pilot run chose {'; '.join(steps)}. These choices were then held fixed."
-    if any(conditional_in(posterior.layout, 1 + j) for j in range(len(posterior.spans))):
+    if is_conditional(posterior.layout):
         yield (
             "Each group's local variables were regressed on the shared ones, and entered the "
             "clustering only if they differed between clusters by the Bayesian information "
