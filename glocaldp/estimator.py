@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._base.checks import extra
+from ._base.checks import extra, whole
 from ._data.grouped_data import GroupedData
 from ._fitting.model import GLocalDP
 
@@ -32,6 +32,8 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
     ----------
     local
         For each group that has any, its own columns, by name or by position. The rest are shared.
+    n_clusters
+        The number of global clusters, as in `Fit.cut`. It is learned if None.
     model
         A `GLocalDP`; the default one if None.
     method, iterations
@@ -53,18 +55,21 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
         self,
         local: Mapping[Any, Sequence[Hashable]] | None = None,
         *,
+        n_clusters: int | None = None,
         model: GLocalDP | None = None,
         method: str = "auto",
         iterations: int | None = None,
         random_state: Any = None,
     ):
         self.local, self.model, self.method = local, model, method
-        self.iterations, self.random_state = iterations, random_state
+        self.n_clusters, self.iterations, self.random_state = n_clusters, iterations, random_state
 
     def fit(
         self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None
     ) -> "GLocalClustering":
         """Cluster the rows of `X`. `groups` has each row's group; without it, there is one."""
+        if self.n_clusters is not None:
+            whole("n_clusters", self.n_clusters)
         frame = self._frame(X, groups, fitting=True)
         names = list(frame.columns[:-1])
         local = {
@@ -76,6 +81,8 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
         seed = int(check_random_state(self.random_state).randint(2**31))
         run: dict[str, Any] = {"method": self.method, "iterations": self.iterations, "seed": seed}
         self.fit_ = (self.model or GLocalDP()).fit(data, progress=False, **run)
+        if self.n_clusters is not None:
+            self.fit_ = self.fit_.cut(self.n_clusters)
         labels = self.fit_.labels()
         self.labels_ = labels.global_cluster.to_numpy() - 1
         self.local_labels_ = labels.local_cluster.to_numpy()

@@ -19,7 +19,7 @@ def _column_order(block: Block) -> np.ndarray:
     keys = {}
     for c, (variable, values) in enumerate(zip(block.variables, block.values.T, strict=True)):
         seen = values[~np.isnan(values)]
-        if seen.max() > seen.min():
+        if len(seen) and seen.max() > seen.min():
             unit = (seen / 2 - seen.min() / 2) / (seen.max() / 2 - seen.min() / 2)
             moments = [round(float((unit**power).mean()), 7) for power in (1, 2)]
             keys[c] = (variable.levels is not None, -len(seen), *moments, str(variable.name))
@@ -68,11 +68,13 @@ PILOT_ROWS = 2000
 
 def subsample(data: GroupedData, order: Order, rng: np.random.Generator) -> Order:
     """`order` with only some rows of each group."""
-    sizes = [len(data._blocks[b].rows) for b in order.blocks[1:]]
+    sizes = np.bincount(data._codes[order.rows])[np.subtract(order.blocks[1:], 1)].tolist()
     kept, with_local = [], np.clip(5 * PILOT_ROWS // len(sizes), 100, 600)
     for rows, columns in zip(
         np.split(order.rows, np.cumsum(sizes)[:-1]), order.columns[1:], strict=True
     ):
-        count = max(with_local if len(columns) else 1, -(-len(rows) * PILOT_ROWS // len(data)))
+        count = max(
+            with_local if len(columns) else 1, -(-len(rows) * PILOT_ROWS // len(order.rows))
+        )
         kept.append(rows[np.sort(rng.permutation(len(rows))[:count])])
     return order._replace(rows=np.concatenate(kept))

@@ -27,7 +27,8 @@ from glocaldp._adapt.pilot_state import (
     learn_coordinates,
 )
 from .regression import LEVEL
-from .representation import Coordinates, Learned
+from .repeats import first_copies
+from .representation import AdaptedLayout, Coordinates, Learned
 from .._base.workers import ONE_CORE, Monitor, Options, on_threads
 from .._data.grouped_data import GroupedData
 from .._model.prior import Prior
@@ -104,13 +105,16 @@ def _run(
     slots: tuple[int, int],
     options: Options,
     parts: Parts,
+    copies: np.ndarray,
     conditional: bool,
 ) -> tuple[Pilot, list[Coordinates | None], Order]:
     """The finished pilot and its coordinates, on the table in the order returned.
 
-    Local columns are modelled given the shared ones if `conditional`, and else as in the paper.
+    Only rows that are their own `copies` are used. Local columns are modelled given the shared ones
+    if `conditional`, and else as in the paper.
     """
-    rng, order = np.random.default_rng(0), canonical_order(data)
+    rng, order = np.random.default_rng(parts.seed), canonical_order(data)
+    order = order._replace(rows=order.rows[copies[order.rows] == order.rows])
     first = some = arranged(data, subsample(data, order, rng))
     conditional &= any(block.variables for block in some._blocks[1:])
     if conditional:
@@ -124,7 +128,7 @@ def _run(
         pilot, maps = _learn(pilot, rng, monitor)
         if conditional:
             pilot, maps = with_local_columns(pilot._replace(data=some), maps[0], rng, monitor)
-        if len(some) < len(data):
+        if len(some) < len(order.rows):
             pilot = _on_all_rows(pilot, arranged(data, order), maps, rng, monitor)
     return pilot, maps, order
 
@@ -134,8 +138,13 @@ class Adaptation(NamedTuple):
 
     learned: list[Learned | None]  # by block
     conditionals: list[Conditional | None]  # by block
+    repeats: np.ndarray  # (2, repeats) the rows that repeat another, and those others
     prior: Prior
     clusters: tuple[int, int]  # its global components, and the most local ones in a group
+
+    def layout(self, data: GroupedData) -> AdaptedLayout:
+        """The layout of the table `data` that the pilot ran on."""
+        return AdaptedLayout(data, self.prior, self.learned, self.conditionals, self.repeats)
 
 
 def _unsorted(own: Conditional, order: Order, m: int) -> Conditional:
@@ -155,7 +164,9 @@ def adapt(
     parts: Parts = ALL_PARTS,
 ) -> Adaptation:
     """Learn the coordinates, shapes and outliers of `data`, with room for so many `slots`."""
-    pilot, maps, order = _run(replace(data, _batches=None), prior, slots, options, parts, True)
+    copies, data = first_copies(data), replace(data, _batches=None)
+    pilot, maps, order = _run(data, prior, slots, options, parts, copies, True)
+    repeats = np.flatnonzero(copies != np.arange(len(data)))
 
     learned: list[Learned | None] = [None] * len(maps)
     for m, (b, own, shape) in enumerate(zip(order.blocks, maps, pilot.shapes, strict=True)):
@@ -171,7 +182,9 @@ def adapt(
     conditionals: list[Conditional | None] = [None] * len(maps)
     for m, conditional in enumerate(pilot.conditionals):
         conditionals[order.blocks[m]] = conditional and _unsorted(conditional, order, m)
-    return Adaptation(learned, conditionals, pilot.prior, pilot.counts())
+    return Adaptation(
+        learned, conditionals, np.array([repeats, copies[repeats]]), pilot.prior, pilot.counts()
+    )
 
 # %% ../../nbs/adapt/pilot.ipynb #b8cafb9b
 PILOT_SLOTS = 64  # at each level that may grow
@@ -188,7 +201,8 @@ class Clustered(NamedTuple):
 
 def first_clustering(data: GroupedData, options: Options) -> list[Clustered | None]:
     """A pilot's clustering of each block that has measurements."""
-    pilot, maps, order = _run(data, Prior(), (PILOT_SLOTS, PILOT_SLOTS), options, ALL_PARTS, False)
+    slots, copies = (PILOT_SLOTS, PILOT_SLOTS), first_copies(data)
+    pilot, maps, order = _run(data, Prior(), slots, options, ALL_PARTS, copies, False)
     packed, found = pilot.chain(pilot.arrays(pilot.shapes)[1])[0], {}
     for m, (b, own) in enumerate(zip(order.blocks, maps, strict=True)):
         if own:

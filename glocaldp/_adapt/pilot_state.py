@@ -55,6 +55,7 @@ class Parts(NamedTuple):
     together: bool = True  # whether the groups' local mixtures are also fitted with one gate
     blind: bool = True  # whether a local mixture must beat one without a gate
     concentrations: bool = True  # whether alpha and gamma are fixed when local columns are used
+    seed: int = 0  # of the pilot's random numbers
 
 
 ALL_PARTS = Parts()

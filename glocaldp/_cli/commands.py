@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._base.checks import listing, warn
+from .._base.checks import listing, warn, whole
 from .._base.spelling import match_name
 from .flag_values import respelled
 from glocaldp._cli.inputs import (
@@ -78,9 +78,12 @@ RUN_FLAGS = {
 
 
 def _check_results(
-    flags: Namespace, inputs: list[Path], batches: bool, compares: bool, kept: str = ""
+    flags: Namespace, inputs: list[Path], optional: tuple[bool, bool, bool], kept: str = ""
 ) -> None:
-    wanted, others = result_files(batches, compares)
+    """Refuse what cannot be delivered. `optional` has the arguments of `result_files`."""
+    if flags.clusters is not None:
+        whole("--clusters", flags.clusters)
+    wanted, others = result_files(*optional)
     _check_output([flags.out / name for name in wanted if name != kept], inputs, flags.overwrite)
     if stale := [name for name in others if (flags.out / name).exists()]:
         warn(f"This run does not write {listing(stale)}, so {flags.out} keeps an earlier one.")
@@ -88,6 +91,8 @@ def _check_results(
 
 def _deliver(fit: Fit, flags: Namespace, kept: str = "") -> None:
     """Show the summary, and only then write the files, so that no failure can lose it."""
+    if flags.stability:
+        fit.stability(progress=not flags.quiet)
     results = Results(fit, (fit._saved.extras or NO_EXTRAS).estimate)
     text = summary_text(results)
     if not flags.quiet:
@@ -103,7 +108,8 @@ def _deliver(fit: Fit, flags: Namespace, kept: str = "") -> None:
 
 
 def fit_table(flags: Namespace, notes: list[str]) -> None:
-    _check_results(flags, [flags.table, *flags.more], flags.batch is not None, bool(flags.compare))
+    optional = flags.batch is not None, bool(flags.compare), flags.stability
+    _check_results(flags, [flags.table, *flags.more], optional)
     model, (data, extras) = _model(flags), grouped_data(flags)
     run = {name: getattr(flags, name) for name in [*RUN_FLAGS, "method", "checkpoint"]}
     if flags.checkpoint is not None:  # it may be in the results folder, which is yet to be made
@@ -112,6 +118,15 @@ def fit_table(flags: Namespace, notes: list[str]) -> None:
     fit._saved = fit._saved._replace(
         missing=tuple(flags.missing), command=flags.typed, notes=tuple(notes), extras=extras
     )
+    try:
+        fit = fit if flags.clusters is None else fit.cut(flags.clusters)
+    except ValueError as error:  # the fit may have taken long, so it is not thrown away
+        flags.out.mkdir(parents=True, exist_ok=True)
+        fit.save(flags.out / "fit.npz", overwrite=True)
+        again = shlex.join(["glocaldp", "report", str(flags.out), "--out", str(flags.out)])
+        raise ValueError(
+            f"{error} The fit is saved: run {again} --clusters K --overwrite"
+        ) from None
     _deliver(fit, flags)
 
 # %% ../../nbs/cli/commands.ipynb #a7630f5b
@@ -127,8 +142,18 @@ def report_fit(flags: Namespace) -> None:
         extras=extras._replace(estimate=flags.estimate or extras.estimate, plotted=plotted)
     )
     kept = "fit.npz" if target.exists() and target.samefile(saved) else ""
-    _check_results(flags, [saved], fit.data._batches is not None, bool(extras.compared), kept)
-    _deliver(fit, flags, kept)
+    changed = flags.clusters is not None or flags.stability
+    stable = flags.stability or (fit._saved.refits is not None and flags.clusters is None)
+    _check_results(
+        flags, [saved], (fit.data._batches is not None, bool(extras.compared), stable), kept
+    )
+    if changed:
+        if kept and not flags.overwrite:
+            raise ValueError(f"{target} would change. Add --overwrite, or choose another --out.")
+        fit._saved = fit._saved._replace(command=f"{fit._saved.command}\n{flags.typed}".strip())
+    _deliver(
+        fit if flags.clusters is None else fit.cut(flags.clusters), flags, kept * (not changed)
+    )
 
 # %% ../../nbs/cli/commands.ipynb #6bcedfea
 def _new_rows(flags: Namespace, fit: Fit) -> pd.DataFrame:

@@ -81,7 +81,11 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     shape = "clusters as balls, upright ellipses or tilted ones" + _DEFAULT
     add("--covariance", choices=list(COVARIANCES), default=GLocalDP.covariance, help=shape)
     for flag, default, meaning in [
-        ("--max-global", GLocalDP.max_global, "the most global mixture components"),
+        (
+            "--max-global",
+            GLocalDP.max_global,
+            "the most global mixture components; see also --clusters",
+        ),
         ("--max-local", GLocalDP.max_local, "the most local components in one group"),
     ]:
         add(flag, type=int, default=default, metavar="N", help=meaning + _DEFAULT)
@@ -97,6 +101,11 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", type=Path, metavar="FILE", help=resume)
 
 # %% ../../nbs/cli/main.ipynb #62071e39
+def _add_tree_flags(add: Any) -> None:
+    add("--clusters", type=int, metavar="K", help="cut the tree at this many global clusters")
+    add("--stability", action="store_true", help="refit on ten subsamples, and score each cluster")
+
+
 def _add_fit(commands: Any) -> None:
     parser = commands.add_parser(
         "fit",
@@ -115,6 +124,7 @@ def _add_fit(commands: Any) -> None:
     add("--out", type=Path, default="results", metavar="FOLDER", help="where they go" + _DEFAULT)
     add("--overwrite", **_OVERWRITE)
     add("--estimate", choices=ESTIMATES, default=ESTIMATES[0], help=_ESTIMATE)
+    _add_tree_flags(add)
     add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
     add("--compare", help="columns that are not fitted, to compare with the clusters", **_COLUMNS)
     add("--survival", metavar="TIME,EVENT", help="columns for survival curves in the report")
@@ -147,6 +157,7 @@ def _add_report(commands: Any) -> None:
         help="how the draws become one clustering (default: as fitted)",
     )
     add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
+    _add_tree_flags(add)
     add("--quiet", action="store_true", help="do not show the summary")
 
 

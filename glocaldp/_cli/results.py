@@ -12,6 +12,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,7 @@ from glocaldp.plots import (
     plot_groups,
     plot_sharing,
     plot_trace,
+    plot_tree,
 )
 
 # %% ../../nbs/cli/results.ipynb #a9336d7b
@@ -55,12 +57,17 @@ FILES = (
     "sharing.csv",
     "rivals.csv",
     "contribution.csv",
+    "tree.csv",
+    "tree.png",
 )
 
 
-def result_files(batches: bool, compares: bool) -> tuple[list[str], list[str]]:
+def result_files(
+    batches: bool, compares: bool, stability: bool = False
+) -> tuple[list[str], list[str]]:
     """The files that a run writes, and those that only other runs do."""
     optional = {"shifts.csv": batches, "corrected.csv": batches, "comparisons.csv": compares}
+    optional |= {"stability.csv": stability, "consensus.csv": stability}
     wanted = [name for name, written in optional.items() if written]
     return [*FILES, *wanted], [name for name in optional if name not in wanted]
 
@@ -107,6 +114,12 @@ def _contribution(fit: Fit, estimate: str) -> pd.DataFrame:
     return table.reset_index()
 
 
+def _tree(fit: Fit) -> pd.DataFrame:
+    """`Fit.tree`, with its pairs as text."""
+    table = fit.tree()
+    return table.assign(into=[" and ".join(map(str, parts)) for parts in table.into]).reset_index()
+
+
 def _diagnostics(fit: Fit) -> pd.DataFrame:
     checks = fit.bound if fit.method == "variational" else fit.diagnostics().rename_axis("quantity")
     return checks.reset_index()
@@ -136,7 +149,7 @@ def _choices(fit: Fit) -> str:
 
 
 def summary_text(results: Results, notes: Sequence[str] = ()) -> str:
-    """The data, the run, the findings, the warnings in `notes` and the global clusters."""
+    """The findings, the data, the run, the warnings in `notes` and the global clusters."""
     fit, clusters = results.fit, results.fit.summary(estimate=results.estimate)
     if len(fit.data.groups) > 8:
         clusters = clusters.drop(columns="rows in", level=0)
@@ -144,7 +157,7 @@ def summary_text(results: Results, notes: Sequence[str] = ()) -> str:
         textwrap.fill(line, 100) for line in [" ".join(found(results)), *doubts(results)[1:]]
     )
     told = [f"Warning: {note}" for note in notes]
-    return "\n\n".join([repr(fit.data), repr(fit), words, *told, _as_text(clusters)])
+    return "\n\n".join([words, repr(fit.data), repr(fit), *told, _as_text(clusters)])
 
 
 def _whole_summary(results: Results) -> str:
@@ -194,6 +207,7 @@ def _figures(results: Results, columns: Sequence[Hashable] | None) -> dict[str, 
         ),
         "sharing.png": lambda: plot_sharing(fit, estimate=estimate).figure,
         "group_clusters.png": lambda: plot_group_clusters(fit, estimate=estimate).figure,
+        "tree.png": lambda: plot_tree(fit).figure,
         "trace.png": lambda: _trace_figure(fit),
     }
 
@@ -220,12 +234,17 @@ def _contents(results: Results) -> dict[str, Callable[[], Any]]:
         "sharing.csv": lambda: results.sharing.reset_index(),
         "group_clusters.csv": lambda: fit.group_clusters(estimate=estimate).reset_index(),
         "contribution.csv": lambda: _contribution(fit, estimate),
+        "tree.csv": lambda: _tree(fit),
         "rivals.csv": lambda: _rivals(fit),
         "report.html": lambda: report_html(results, compared, survival),
     }
     if fit.data._batches:
         makers["shifts.csv"] = lambda: _both_levels(fit.shifts, estimate)
         makers["corrected.csv"] = lambda: fit.corrected().reset_index(allow_duplicates=True)
+    if fit._saved.refits is not None:
+        scores = partial(fit.stability, estimate=estimate)
+        makers["stability.csv"] = lambda: scores().reset_index()
+        makers["consensus.csv"] = lambda: scores("row").reset_index(allow_duplicates=True)
     if extras.compared:
         makers["comparisons.csv"] = lambda: _comparisons(fit, compared, estimate)
     return makers | _figures(results, extras.plotted)

@@ -20,11 +20,11 @@ from .batches import BatchEffects, learn_batch_effects
 from .limits import check_columns, check_constants
 from .storage import Saved
 from .._mcmc.draws import Record, select
-from .._model.packing import Layout, Packed, packed_position, varying_columns
+from .._model.packing import Layout, Packed, varying_columns
 from .._posterior.diagnostics import full_levels
 from .._posterior.fusion import fuse_draws
 from .._posterior.sample import Settings
-from .._posterior.valleys import RULE, Rule
+from .._tree.valleys import RULE, Rule
 
 # %% ../../nbs/fitting/adapting.ipynb #f679550e
 def _learned_model(
@@ -35,13 +35,15 @@ def _learned_model(
     while True:
         L, T = np.where(settings.grows, room, settings.slots).tolist()
         with announcing():
-            learned, conditionals, prior, used = adapt(data, settings.prior, (L, T), options)
-        if not (np.greater(used, 0.75 * room) & settings.grows).any():
+            found = adapt(data, settings.prior, (L, T), options)
+        if not (np.greater(found.clusters, 0.75 * room) & settings.grows).any():
             break
         room *= 2
-    L, T = np.where(settings.grows, np.maximum(settings.slots, 2 * np.array(used)), (L, T)).tolist()
-    settings = settings._replace(max_global=L, max_local=T, prior=prior)
-    return settings, AdaptedLayout(data, prior, learned, conditionals)
+    L, T = np.where(
+        settings.grows, np.maximum(settings.slots, 2 * np.array(found.clusters)), (L, T)
+    ).tolist()
+    settings = settings._replace(max_global=L, max_local=T, prior=found.prior)
+    return settings, found.layout(data)
 
 
 class Prepared(NamedTuple):
@@ -87,12 +89,8 @@ def fused(
     """
     if not isinstance(saved.layout, AdaptedLayout) or saved.clusters or not saved.fuses:
         return saved
-    rows, values = np.empty(0, int), np.empty((0, 0))
-    if shared := saved.layout.learned[0]:
-        rows = packed_position(saved.data)[shared.outliers]
-        own = saved.data._blocks[0].take(shared.outliers)
-        values = np.ascontiguousarray(shared.coordinates.apply(own))
-    fuse = partial(fuse_draws, packed, outliers=rows, values=values, cores=options.cores, rule=rule)
+    hidden = saved.layout.hidden(saved.data)
+    fuse = partial(fuse_draws, packed, hidden=hidden, cores=options.cores, rule=rule)
     if earlier is None or earlier.clusters is None:
         return saved._replace(clusters=fuse(saved.run.draws))
     chains = len(saved.run.chains)

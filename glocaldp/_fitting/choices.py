@@ -21,6 +21,7 @@ from glocaldp._adapt.representation import (
     used_columns,
 )
 from .._base.checks import listing
+from .._cuts.cutting import Cut
 from .._data.blocks import Block
 from .batches import BatchEffects
 from .._model.prior import ShapePrior
@@ -104,7 +105,9 @@ def batches_in_words(effects: BatchEffects) -> str:
     return text + f"; {len(sizes)} sets of them share no cluster" * (len(sizes) > 1)
 
 
-def choices(posterior: Posterior, batches: BatchEffects | None = None) -> pd.DataFrame:
+def choices(
+    posterior: Posterior, batches: BatchEffects | None = None, cut: Cut | None = None
+) -> pd.DataFrame:
     """One line for each choice that was made."""
     settings = posterior.settings
     lines: list[tuple[str, ...]] = []
@@ -124,6 +127,13 @@ def choices(posterior: Posterior, batches: BatchEffects | None = None) -> pd.Dat
     elif not settings.adapts:
         lines.append(("covariance", "all", settings.covariance, "covariance="))
         lines.append(("prior", "all", repr(settings.prior), "prior="))
+    if isinstance(posterior.layout, AdaptedLayout) and (
+        repeats := posterior.layout.repeats.shape[1]
+    ):
+        told = f"{repeats:,} rows repeat another exactly, and take its labels without being counted"
+        lines.append(("repeats", "all", told, f"{_NAME_A_MODEL} to count them"))
+    if cut:
+        lines.append(("clusters", "all", f"{cut.number}, as asked", "fit.cut(), or --clusters"))
     for name, level, grows in zip(
         ("max_global", "max_local"), settings.slots, settings.grows, strict=True
     ):

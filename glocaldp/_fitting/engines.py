@@ -231,5 +231,5 @@ def extend(saved: Saved, sweeps: int, options: Options) -> Saved:
     chains = len(saved.run.chains)
     check_size(saved.data, saved.settings, chains, chains * schedule.most_kept())
     # An earlier release may have fused the draws by another rule, so all are fused again.
-    saved = saved._replace(schedule=schedule, estimates={}, clusters=None)
+    saved = saved.unreported()._replace(schedule=schedule)
     return _finish(saved, saved.packed(), options)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from .._adapt.representation import Hidden
 from .._base.compile_cache import CANNOT_SAVE
 from .._base.compiling import INTERPRETED
 from .._base.linking import address_of
@@ -28,7 +29,6 @@ from .._model.packing import Layout, Packed
 from .._model.prior import Prior
 from .._posterior.estimate import estimate_level
 from .._posterior.fusion import fuse_draws
-from .._posterior.valleys import RULE
 
 # %% ../../nbs/fitting/first_fit.ipynb #rest
 def _example() -> tuple[Packed, State, Work]:
@@ -45,7 +45,8 @@ def compile_the_rest(fuses: bool) -> None:
     address_of(record_draw, packed, state, new_record(packed, 1), 0)
     draws = new_record(packed, 2, compact=True)
     if fuses:
-        fuse_draws(packed, draws, np.empty(0, int), np.empty((0, 0)), 1, RULE)
+        none = np.empty(0, int)
+        fuse_draws(packed, draws, Hidden(none, np.empty((0, 0)), none, none), 1)
     estimate_level(draws.t, np.zeros(4, int), "least_squares", 0, 1)
 
 # %% ../../nbs/fitting/first_fit.ipynb #start

@@ -17,11 +17,16 @@ import pandas as pd
 
 from .._base.checks import extra, finite, listing, one_of, warn, whole
 from .._base.progress import Progress
-from .._base.workers import Options, core_count
+from .._base.workers import Options, announcing, core_count
+from .._cuts.cutting import certainties
+from .._cuts.hierarchy import Hierarchy, hierarchy_of
+from .._cuts.structure import structure_of, tree_table
 from .._data.blocks import blank_rows
 from .._data.grouped_data import GroupedData
 from . import batches, choices
 from .engines import extend
+from .recutting import with_cut
+from .stability import refits_of, stability_tables
 from .storage import Saved, read, write
 from .._groups.comparisons import compare
 from .._groups.group_clusters import group_clusters
@@ -31,6 +36,8 @@ from .._posterior import densities, prediction, profiles, relevance, rivals, unc
 from .._posterior.cluster_names import marked
 from .._posterior.contribution import contribution, undecided
 from glocaldp._posterior.diagnostics import (
+    HOW_TO_CUT,
+    SMALL_LEVEL,
     ConvergenceWarning,
     TruncationWarning,
     chain_agreement,
@@ -77,7 +84,8 @@ class Fit:
 
     def __init__(self, _saved: Saved, _cores: int | None = None):
         self._saved, self._cores = _saved, _cores
-        self._posterior = _saved.posterior()
+        self._posterior = _saved.reported()
+        self._uncut = _saved.posterior() if _saved.cut else self._posterior
         self._group_clusters: dict[str, pd.DataFrame] = {}
         self._contributions: dict[str, pd.DataFrame] = {}
         self._estimates = {
@@ -123,6 +131,73 @@ class Fit:
         if self.method != "variational":
             raise ValueError("Only a fit with method='variational' has a bound. See diagnostics().")
         return pd.Series(list(self._saved.bounds), name="bound").rename_axis("step")
+
+    @property
+    def structure(self) -> str:
+        """Whether the global clusters are "separate", "overlapping", or absent: "none".
+
+        Clusters are separate if the density between any two falls below 0.3 of the lower peak. A
+        cut of one cloud is still "none", and so is a named model that slices one.
+        """
+        if self._count == 1 and self._saved.cut is None:
+            return "none"
+        return structure_of(self._hierarchy, self._count, bool(self._saved.clusters))
+
+    def tree(self) -> pd.DataFrame:
+        """One line for each number of global clusters that `cut` can give.
+
+        Each line `divides` one cluster of the line above `into` two. `separation` is the depth of
+        the valley between those, from 0 to 1, and `evidence` its log likelihood ratio, which is
+        clear above about 2. `smallest` counts the rows of the smallest cluster, `certainty` is the
+        rows' mean probability of their own, and `default` marks the number of the uncut fit.
+        """
+        return self._tree.copy()
+
+    def cut(self, clusters: int) -> "Fit":
+        """The same fit with exactly so many global clusters, without sampling again.
+
+        Cuts nest, and local clusters are found again inside the new global ones. Probabilities are
+        given this number of clusters, so read `tree` or `structure` for whether they are real.
+
+        Raises
+        ------
+        ValueError
+            If the tree has fewer leaves. The message says how many it has.
+        """
+        cores = core_count(self._cores)
+        fit = Fit(with_cut(self._saved, self._uncut, self._hierarchy, clusters, cores), self._cores)
+        fit._uncut = self._uncut  # which may have learned its coordinates by now
+        return fit
+
+    def stability(
+        self,
+        by: str = "cluster",
+        *,
+        estimate: str = "least_squares",
+        cores: int | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """How well the global clusters survive ten refits, each to four fifths of the rows.
+
+        Transforms, projections and batch shifts are learned afresh each time, so this includes the
+        doubt that `membership` leaves out. The refits are made once, and are saved with the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By "cluster": its mean `jaccard` agreement with its best match in a refit, the `lowest`,
+            the share of refits in which it `dissolved` to 0.5 or less, and its rows' mean
+            `consensus`. By "row": the share of refits in which the row stays with its cluster.
+        """
+        by, named = one_of("by", by, ["cluster", "row"]), self._estimate(estimate)
+        if (refits := self._saved.refits) is None:
+            options = Options(core_count(cores or self._cores), None, Progress(progress))
+            with options.progress:
+                refits = refits_of(self._saved, options)
+            self._saved = self._saved._replace(refits=refits)
+        return stability_tables(
+            self._posterior.unpack(named.global_codes), refits, self.data.index
+        )[by]
 
     def labels(self, *, estimate: str = "least_squares") -> pd.DataFrame:
         """Each row's group, global_cluster (1, 2, ...) and local_cluster ("1a", "1b", ...).
@@ -230,7 +305,7 @@ class Fit:
         only its group's own. `labels` still gives such a row the nearest cluster. The frame has
         the input's index, and is empty if a covariance or a prior was named.
         """
-        return choices.outliers(self._posterior)
+        return choices.outliers(self._uncut)
 
     def choices(self) -> pd.DataFrame:
         """What was learned from the table or set, and the arguments that would override each.
@@ -238,7 +313,7 @@ class Fit:
         A default fit makes these choices once, before it samples, so its probabilities do not
         include any doubt about them.
         """
-        return choices.choices(self._posterior, self._saved.batches)
+        return choices.choices(self._uncut, self._saved.batches, self._saved.cut)
 
     def shifts(self, level: str = "global", *, estimate: str = "least_squares") -> pd.DataFrame:
         """How much too high each batch reads, for each cluster and measurement. Needs `batch=`.
@@ -310,10 +385,10 @@ class Fit:
 
         If a covariance or a prior was named, the components are the clusters already.
         """
-        if self._saved.clusters is None:
+        if self._saved.clusters is None and self._saved.cut is None:
             return self
         return Fit(
-            self._saved._replace(clusters=None, checks=None, estimates={}, fuses=False), self._cores
+            self._saved.unreported()._replace(fuses=not self._saved.settings.adapts), self._cores
         )
 
     def diagnostics(self) -> pd.DataFrame:
@@ -410,13 +485,14 @@ class Fit:
         """A new fit whose chains have made `iterations` more sweeps each, as if never stopped.
 
         Burn-in and thinning grow with the run, unless either was given to `fit`. The other
-        arguments are as there.
+        arguments are as there. A cut is made again, at the same number.
         """
         self._needs_chains("More sweeps")
         options = Options(core_count(cores), client, Progress(progress))
         with options.progress:
             saved = extend(self._saved, whole("iterations", iterations), options)
-        return Fit(saved, cores)._warned()
+        longer = Fit(saved, cores)
+        return (longer.cut(self._saved.cut.number) if self._saved.cut else longer)._warned()
 
     def predict(self, frame: pd.DataFrame, *, estimate: str = "least_squares") -> pd.DataFrame:
         """The most probable clusters of new rows, with the columns and names of `labels`.
@@ -434,7 +510,7 @@ class Fit:
         count or a rating counts by its probability.
         """
         rows, stretch = self._new_rows(frame)
-        return densities.log_density(self._posterior, rows) + stretch
+        return densities.log_density(self._uncut, rows) + stretch
 
     def density(self, frame: pd.DataFrame, *, probability: float = 0.95) -> pd.DataFrame:
         """The density of each row's group at that row: its posterior mean, and a credible band.
@@ -443,14 +519,12 @@ class Fit:
         """
         probability = _probability(probability)
         rows, stretch = self._new_rows(frame)
-        return densities.density_band(self._posterior, rows, probability).mul(
-            np.exp(stretch), axis=0
-        )
+        return densities.density_band(self._uncut, rows, probability).mul(np.exp(stretch), axis=0)
 
     def log_likelihood(self, frame: pd.DataFrame | None = None) -> np.ndarray:
         """The log density of each fitted or new row under each draw, as (chains, draws, rows)."""
         rows, stretch = self._fitted_rows() if frame is None else self._new_rows(frame)
-        return densities.log_likelihood(self._posterior, rows) + stretch
+        return densities.log_likelihood(self._uncut, rows) + stretch
 
     def loo(self) -> pd.DataFrame:
         """Each row's log predictive density given the other rows (`elpd`), and `pareto_k`.
@@ -460,7 +534,7 @@ class Fit:
         scores tied values with a rounding variance, which counts against it beside a raw one.
         """
         self._needs_chains("Leave-one-out densities")
-        table = densities.leave_one_out(self._posterior)
+        table = densities.leave_one_out(self._uncut)
         return table.assign(elpd=table.elpd + self._fitted_rows()[1])
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -481,9 +555,13 @@ class Fit:
         else:
             run = f"{self._posterior.chains} x {self.iterations:,} sweeps"
         verdict = "converged" if self.converged else "NOT converged"
-        lines, groups = choices.in_brief(self._posterior), len(self.data.groups)
+        lines, groups = choices.in_brief(self._uncut), len(self.data.groups)
         if self._saved.batches:
             lines.insert(0, choices.batches_in_words(self._saved.batches))
+        if self._saved.cut:
+            lines.insert(
+                0, f"cut at {self._saved.cut.number}; uncut it has {self._hierarchy.default}"
+            )
         return (
             f"Fit of {len(self.data):,} rows in {groups:,} group{'s' * (groups > 1)} "
             f"by method {self.method!r}, seed {self.seed}\n"
@@ -502,9 +580,27 @@ class Fit:
     def _rivals(self) -> pd.DataFrame:
         return rivals.rivals(self._posterior, self._estimate("least_squares"), self._cores)
 
+    @property
+    def _count(self) -> int:
+        """The number of global clusters, which is a level of the tree."""
+        return len(self._estimate(ESTIMATES[0]).global_names)
+
+    @cached_property
+    def _hierarchy(self) -> Hierarchy:
+        if self._saved.hierarchy:
+            return self._saved.hierarchy
+        with announcing():
+            return hierarchy_of(self._uncut, self._estimate(ESTIMATES[0]).global_codes, self._cores)
+
+    @cached_property
+    def _tree(self) -> pd.DataFrame:
+        return tree_table(self._hierarchy, certainties(self._uncut, self._hierarchy))
+
     def _estimate(self, kind: str) -> Estimate:
         if one_of("estimate", kind, ESTIMATES) not in self._estimates:
-            self._estimates[kind] = estimate_clusters(self._posterior, kind, self._cores)
+            cut, tree = self._saved.cut, self._saved.hierarchy
+            parents = tree.level(cut.number)[tree.leaves] if cut and tree else None
+            self._estimates[kind] = estimate_clusters(self._posterior, kind, self._cores, parents)
         return self._estimates[kind]
 
     def _needs_chains(self, what: str) -> None:
@@ -546,9 +642,16 @@ class Fit:
         return self._saved.batches.removed_from(rows)
 
     def _warned(self) -> "Fit":
-        for problem in truncation_problems(self._posterior):
+        settings, problems = self._saved.settings, truncation_problems(self._uncut)
+        for problem in problems:
             warn(problem, TruncationWarning)
-        if copies := shifted_copies(self._posterior):
+        if (
+            settings.adapts
+            and settings.max_global < SMALL_LEVEL
+            and not (settings.grows[0] or problems)
+        ):
+            warn(HOW_TO_CUT)
+        if copies := shifted_copies(self._uncut):
             warn(copies)
         if self.method == "variational" and not self.converged:
             warn(

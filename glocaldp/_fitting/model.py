@@ -20,7 +20,7 @@ from .limits import feature_count
 from .._mcmc.running import Schedule, fixed_length, until_converged
 from .._model.packing import COVARIANCES
 from .._model.prior import Prior
-from .._posterior.sample import Settings
+from .._posterior.sample import FIRST_LEVEL, Settings
 
 # %% ../../nbs/fitting/model.ipynb #09348a38
 class _UnsetNumber(int):
@@ -31,7 +31,7 @@ class UnsetText(str):
     """Likewise for text."""
 
 
-_LEVEL = _UnsetNumber(20)
+_LEVEL = _UnsetNumber(FIRST_LEVEL)
 _COVARIANCE = UnsetText("diag")
 
 
@@ -74,6 +74,7 @@ class GLocalDP:
     max_global, max_local
         The most global components, and the most local ones in one group. A fit warns if its draws
         reach either. Left out, they grow as needed if the model is learned, and are 20 if not.
+        They do not choose the number of clusters: `Fit.cut` does.
     covariance
         "diag" gives each cluster one variance a column, "spherical" one for all its shared
         and one for all its local columns, and "full" a covariance matrix. It is "diag" if only a

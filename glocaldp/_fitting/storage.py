@@ -28,6 +28,8 @@ from .._adapt.regression import Terms
 from .._adapt.representation import AdaptedLayout, Coordinates, Learned
 from .._adapt.transforms import Transforms
 from .._base.atomic_write import replacing
+from .._cuts.cutting import Cut
+from .._cuts.hierarchy import Hierarchy
 from .._data.grouped_data import GroupedData
 from .batches import BatchEffects
 from glocaldp._fitting.stored_table import (
@@ -46,7 +48,7 @@ from .._model.prior import Prior, ShapePrior
 from .._posterior.sample import Posterior, Settings
 
 # %% ../../nbs/fitting/storage.ipynb #e928b523
-VERSION = 3
+VERSION = 4
 
 
 class Saved(NamedTuple):
@@ -72,6 +74,9 @@ class Saved(NamedTuple):
     notes: tuple[str, ...] = ()  # the warnings that it gave
     extras: Extras | None = None  # what else it asked of the results
     batches: BatchEffects | None = None  # if so, `data` is the corrected table
+    hierarchy: Hierarchy | None = None  # the tree of clusters, once it has been cut
+    cut: Cut | None = None  # if so, `estimates` are those of the cut
+    refits: np.ndarray | None = None  # (refits, rows) global codes, once stability was asked for
 
     @property
     def recorded(self) -> GroupedData:
@@ -82,8 +87,24 @@ class Saved(NamedTuple):
         """The table as arrays."""
         return self.layout.pack(self.data, *self.settings.slots)
 
+    def unreported(self) -> "Saved":
+        """The record without anything that was derived from its draws of components."""
+        return self._replace(
+            clusters=None, checks=None, estimates={}, hierarchy=None, cut=None, refits=None
+        )
+
+    def reported(self) -> Posterior:
+        """The draws of the reported clusters, which are those of the cut if there is one."""
+        whole = self.posterior()
+        if self.cut is None:
+            return whole
+        settings = self.cut.widened(self.settings, len(self.data.groups))
+        return dataclasses.replace(
+            whole, settings=settings, draws=self.cut.clusters, unfused=self.cut.pieces
+        )
+
     def posterior(self) -> Posterior:
-        """The draws."""
+        """The draws, without any cut."""
         chains = max(1, len(self.run.chains))
         draws = self.clusters or self.run.draws
         unfused = self.clusters and self.run.draws
@@ -102,6 +123,7 @@ _KEYS: dict[type, str] = {
     BatchMixture: "weights means shapes dof",
     Conditional: "terms centre donors categories used slopes within overall covariance logits",
     Terms: "kinds first second ends",
+    Hierarchy: "leaves sizes children default separation evidence",
 }
 
 
@@ -128,9 +150,8 @@ def _fields(record: Any, prefix: str) -> dict[str, np.ndarray]:
 def _learned_members(layout: Layout) -> dict[str, np.ndarray]:
     if not isinstance(layout, AdaptedLayout):
         return {}
-    return _fields(tuple(layout.learned), "learned") | _fields(
-        tuple(layout.conditionals), "conditional"
-    )
+    learned = _fields(tuple(layout.learned), "learned") | {"repeats": layout.repeats}
+    return learned | _fields(tuple(layout.conditionals), "conditional")
 
 
 _RECORDS = {
@@ -159,6 +180,7 @@ def _restore_record(arrays: dict[str, np.ndarray], kind: Any, prefix: str) -> An
 _PLAIN = ("method", "seed", "start", "finished")  # fields that JSON returns as they were
 _DRAWS = ("draws.numbers", "draws.t", "draws.k", "draws.holes")  # the fields of a `Record`
 _CLUSTERS = ("clusters.numbers", "clusters.t", "clusters.k")
+_CUT = ("cut.count", "cut.pieces.t", "cut.pieces.k", "cut.numbers", "cut.t", "cut.k")
 
 
 def _header(saved: Saved) -> dict[str, Any]:
@@ -180,6 +202,7 @@ def _header(saved: Saved) -> dict[str, Any]:
 def _members(saved: Saved) -> dict[str, np.ndarray]:
     run = saved.run
     states = [chain.state for chain in run.chains]
+    cut = saved.cut and (np.array(saved.cut.number), *saved.cut.pieces[1:3], *saved.cut.clusters)
     return {
         "header": np.frombuffer(json.dumps(_header(saved)).encode(), np.uint8),
         **data_members(saved.recorded),
@@ -190,6 +213,9 @@ def _members(saved: Saved) -> dict[str, np.ndarray]:
             f"state.{name}": np.array([s[m] for s in states]) for m, name in enumerate(_keys(State))
         },
         **dict(zip(_CLUSTERS, saved.clusters or (), strict=False)),
+        **dict(zip(_CUT, cut or (), strict=False)),
+        **_fields(saved.hierarchy, "tree"),
+        **_fields(saved.refits, "refits"),
         **_learned_members(saved.layout),
         **(saved.extras.members() if saved.extras else {}),
         **_fields(saved.batches and tuple(saved.batches.corrections), "batches"),
@@ -209,6 +235,31 @@ def write(saved: Saved, path: str | os.PathLike[str]) -> None:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 # %% ../../nbs/fitting/storage.ipynb #aba5437b
+def _cut_labels(saved: Saved, draws: int) -> list[tuple[np.ndarray, int]]:
+    """The labels of a cut and of its tree, each with the number that they must stay below."""
+    if saved.cut is None:
+        return []
+    tree, records, groups = saved.hierarchy, saved.cut[1:], len(saved.data._groups)
+    (L, T), rows = saved.cut.widened(saved.settings, groups).slots, len(saved.data)
+    if not (
+        tree
+        and (tree.leaves.shape, tree.sizes.shape) == ((rows,), (tree.most,))
+        and all((r.t.shape, r.k.shape) == ((draws, rows), (draws, groups * T)) for r in records)
+    ):
+        raise ValueError("its cut does not fit its data")
+    labels = [pair for record in records for pair in [(record.t, T), (record.k, L)]]
+    return [*labels, (tree.leaves, tree.most), (tree.children, 2 * tree.most - 1)]
+
+
+def _restore_cut(arrays: dict[str, np.ndarray], draws: Record) -> Cut | None:
+    if _CUT[0] not in arrays:
+        return None
+    count, t, k, *clusters = (arrays[member] for member in _CUT)
+    return Cut(
+        int(count), draws._replace(t=t, k=k), Record._make([*clusters, draws.imputed[:, :0]])
+    )
+
+
 def _check_shapes(saved: Saved) -> None:
     (L, T), run, widths = saved.settings.slots, saved.run, saved.layout.widths
     rows, slots = len(saved.data), len(saved.data._groups) * T
@@ -230,6 +281,7 @@ def _check_shapes(saved: Saved) -> None:
         raise ValueError("its arrays do not fit its data")
     first_slot = saved.posterior().first_slot
     labels = [pair for record in records for pair in [(record.t, T), (record.k, L)]]
+    labels += _cut_labels(saved, draws)
     for chain in run.chains:
         labels += [(chain.state.t - first_slot, T), (chain.state.k, L)]
     if any(values.min(initial=0) < 0 or values.max(initial=0) >= top for values, top in labels):
@@ -251,7 +303,9 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
             [_restore_record(arrays, kind, f"{name}.{b}") for b in range(len(data._blocks))]
             for kind, name in [(Learned, "learned"), (Conditional, "conditional")]
         )
-        layout: Layout = AdaptedLayout(data, settings.prior, learned, conditionals)
+        layout: Layout = AdaptedLayout(
+            data, settings.prior, learned, conditionals, arrays.get("repeats")
+        )
     else:
         layout = Layout(data, settings.prior, settings.covariance)
     fused = [arrays[member] for member in _CLUSTERS if "clusters.t" in arrays]
@@ -267,6 +321,9 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
         fuses=header.get("fuses", True),
         version=header["version"],
         batches=batches,
+        hierarchy=_restore_record(arrays, Hierarchy, "tree"),
+        cut=_restore_cut(arrays, draws),
+        refits=arrays.get("refits"),
         command=header.get("command", ""),
         notes=tuple(header.get("notes", ())),
         extras=header.get("extras") and restore_extras(header["extras"], arrays, data.index),

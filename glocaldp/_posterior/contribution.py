@@ -22,7 +22,7 @@ from .._model.prior import Prior
 from .estimate import Estimate
 from .prediction import predict
 from .sample import Posterior
-from .valleys import RULE
+from .._tree.valleys import RULE
 
 # %% ../../nbs/posterior/contribution.ipynb #26917294
 _ROWS = 5000
@@ -45,8 +45,8 @@ def _without_local(data: GroupedData) -> GroupedData:
 
 def _candidates(posterior: Posterior, some: GroupedData) -> tuple[list[np.ndarray], np.ndarray]:
     """The columns of each block that clusters affect, and the shared coordinates of `some` rows."""
-    model: Any = posterior.layout
-    if not is_conditional(model):
+    model: Any = posterior.learned_layout
+    if not is_conditional(model):  # a saved fit of version 2
         model = adapt(some, Prior(), (PILOT_SLOTS, PILOT_SLOTS))
     shared, first = some._blocks[0], model.learned[0]
     x = first.coordinates.apply(shared) if first else shared.values[:, :0]

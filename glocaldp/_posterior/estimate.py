@@ -20,7 +20,7 @@ from .cluster_names import letters
 from .least_squares import best_draw, cost_table, cross_table, sample_of
 from .sample import Posterior
 from .search import search
-from .valleys import RULE
+from .._tree.valleys import RULE
 
 # %% ../../nbs/posterior/estimate.ipynb #344fab9b
 def by_size(labels: np.ndarray) -> np.ndarray:
@@ -136,16 +136,18 @@ def _absorb_small(
     return local
 
 # %% ../../nbs/posterior/estimate.ipynb #606092be
-def estimate_clusters(posterior: Posterior, kind: str, cores: int | None = None) -> Estimate:
-    """The point estimate of one of the kinds in the table above."""
+def estimate_clusters(
+    posterior: Posterior, kind: str, cores: int | None = None, parents: np.ndarray | None = None
+) -> Estimate:
+    """The point estimate of this `kind`, inside the global clusters `parents` if they are given."""
     which = draws_to_compare(posterior)
     rows = len(posterior.data)
     # Least squares gains nothing from restarts but clusters of one doubtful row.
     work = len(which) * (rows + 100 * len(posterior.spans))
     restarts = min(4, 10**7 // work) if kind == "vi" else 0
-    parents = estimate_level(
-        posterior.global_labels(which), np.zeros(rows, int), kind, restarts, cores
-    )
+    if parents is None:
+        draws = posterior.global_labels(which)
+        parents = estimate_level(draws, np.zeros(rows, int), kind, restarts, cores)
     local = parents.copy()
     blank, few = _blank_and_few(posterior)
     for j in np.flatnonzero(posterior.layout.has_local).tolist():

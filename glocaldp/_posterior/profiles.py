@@ -215,12 +215,12 @@ def profiles(
     posterior: Posterior, estimate: Estimate, level: str, probability: float
 ) -> pd.DataFrame:
     """Posterior medians and intervals: of shared variables by global cluster, or local by local."""
-    data, adapts = posterior.data, posterior.settings.adapts
+    data, unions = posterior.data, posterior.settings.adapts or posterior.unfused
     local = enumerate(posterior.layout.has_local, 1)
     blocks = [b for b, sampled in local if sampled or conditional_in(posterior.layout, b)]
     blocks = [0] if level == "global" else blocks
     plain = [
-        b for b in blocks if not adapts and not any(v.discrete for v in data._blocks[b].variables)
+        b for b in blocks if not unions and not any(v.discrete for v in data._blocks[b].variables)
     ]
     atoms, lines = _cluster_atoms(posterior, estimate, plain) if plain else {}, []
     for b in blocks:

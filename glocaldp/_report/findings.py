@@ -17,6 +17,7 @@ from .._fitting.fit import Fit
 from .._posterior.diagnostics import failures, truncation_problems
 from .._posterior.estimate import majority_clusters
 from .._posterior.uncertainty import own_probabilities
+from .verdict import in_series, named_clusters, verdict
 
 # %% ../../nbs/report/findings.ipynb #03c20f36
 class Results:
@@ -54,22 +55,16 @@ def counted(number: Any, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _in_series(items: list[str], most: int = 6) -> str:
-    if len(items) > most:
-        items = [*items[:most], f"{len(items) - most:,} more"]
-    return " and ".join([", ".join(items[:-1]), items[-1]] if items[1:] else items)
-
-
 def _effect(group: Any, line: pd.Series) -> str:
     """What one group's local variables do, from its `line` of the contribution."""
     one, acts = len(line["columns"]) == 1, []
     if line.divides:
-        numbers = _in_series([str(k) for k in line.divides])
+        numbers = in_series([str(k) for k in line.divides])
         acts.append(f"divide{'s' * one} cluster{'s' * (len(line.divides) > 1)} {numbers} further")
     if line.tells_apart:
-        pairs = _in_series([f"{a} from {b}" for a, b in line.tells_apart], 3)
+        pairs = in_series([f"{a} from {b}" for a, b in line.tells_apart], 3)
         acts.append(f"tell{'s' * one} cluster {pairs}")
-    names = _in_series([repr(name) for name in line["columns"]], 4)
+    names = in_series([repr(name) for name in line["columns"]], 4)
     return (
         f"In {group!r}, {names} {' and '.join(acts)}; without the local variables, "
         f"{counted(line.rows, 'row')} would be placed differently."
@@ -104,14 +99,14 @@ def found(results: Results) -> list[str]:
     data, sizes = results.data, results.sizes
     rows = f"The {counted(len(data), 'row')} of {counted(len(data.groups), 'group')}"
     if len(sizes) == 1:
-        lines = [f"{rows} form one global cluster: the shared variables do not divide them."]
+        lines = [f"{rows} form one global cluster."]
     else:
-        counts = _in_series([f"{n:,}" for n in sizes])
+        counts = in_series([f"{n:,}" for n in sizes])
         counts = counts if len(sizes) <= 6 else f"{sizes.min():,} to {sizes.max():,}"
         leading = [repr(name) for name in results.relevance.index[:3]]
         lines = [
             f"{rows} fall into {len(sizes)} global clusters, of {counts} rows.",
-            f"They differ most in {_in_series(leading)}.",
+            f"They differ most in {in_series(leading)}.",
         ]
     if len(sizes) > 1 and len(data.groups) > 1:
         everywhere = (results.sharing > 0.9).all().sum()
@@ -119,10 +114,10 @@ def found(results: Results) -> list[str]:
             f"{everywhere or 'None'} of the {len(sizes)} {'is' if everywhere <= 1 else 'are'} "
             "surely present in every group."
         )
-    return lines + (_added(results) if data.local else [])
+    return verdict(results.fit, results.estimate) + lines + (_added(results) if data.local else [])
 
 # %% ../../nbs/report/findings.ipynb #4fec4abb
-_NOTABLE, _SURE = 0.05, 0.8
+_NOTABLE, _SURE, _STABLE = 0.05, 0.8, 0.75
 
 
 def _run(fit: Fit) -> str:
@@ -151,6 +146,17 @@ def _rows(results: Results) -> str:
     return text + (". The clusters overlap much." if 4 * unsure[0] > len(results.data) else ".")
 
 
+def _stability(results: Results) -> str:
+    scores = results.fit.stability(estimate=results.estimate).jaccard
+    text = (
+        f"In refits to four fifths of the rows, the clusters' mean Jaccard agreement is "
+        f"{scores.min():.2f} at worst and {scores.max():.2f} at best."
+    )
+    if weak := scores.index[scores < _STABLE].tolist():
+        text += f" It is below {_STABLE}, and so not to be relied on, for {named_clusters(weak)}."
+    return text
+
+
 def doubts(results: Results) -> list[str]:
     """A few sentences on the run and on the posterior's doubts."""
     fit, lines = results.fit, [_run(results.fit), _rows(results)]
@@ -176,9 +182,11 @@ def doubts(results: Results) -> list[str]:
         f"{results.data._groups[j]!r} in cluster {k + 1} (probability {absent[j, k]:.2f})"
         for j, k in cells
     ]:
-        lines.append(f"Beyond those labelled, there may be rows of {_in_series(uses)}.")
+        lines.append(f"Beyond those labelled, there may be rows of {in_series(uses)}.")
     if outliers := len(fit.outliers()):
         lines.append(
             f"The fit found {counted(outliers, 'outlier')}, labelled by the nearest cluster."
         )
-    return lines + truncation_problems(fit._posterior)
+    if fit._saved.refits is not None and len(results.sizes) > 1:
+        lines.append(_stability(results))
+    return lines + truncation_problems(fit._uncut)

@@ -45,7 +45,7 @@ def _data(results: Results) -> Iterator[str]:
 
 
 def _model(results: Results) -> Iterator[str]:
-    posterior = results.fit._posterior
+    posterior = results.fit._uncut
     if not posterior.settings.adapts:
         settings = posterior.settings
         yield f"Clusters had covariance={settings.covariance!r}, under {settings.prior!r}."
@@ -70,10 +70,13 @@ def _model(results: Results) -> Iterator[str]:
         )
     if (prior := posterior.settings.prior).alpha:
         yield f"The concentrations were fixed at alpha = {prior.alpha:g}, gamma = {prior.gamma:g}."
+    if repeats := posterior.learned_layout.repeats.shape[1]:
+        yield f"Exact repeats of an observation ({repeats:,}) took its labels and were not counted."
     if posterior.unfused is not None:
         yield (
-            "Within each posterior draw, Gaussian components that neither a valley in the density "
-            "nor their other variables separated were merged into one cluster."
+            "Within each posterior draw, the Gaussian components were joined into a tree, and "
+            "those that neither a valley in the density nor their other variables separated were "
+            "merged into one cluster."
         )
 
 
@@ -94,6 +97,16 @@ def _run(results: Results) -> Iterator[str]:
         "vi": "The reported clustering minimises the posterior expected variation of information.",
         "paper": "The reported clustering is the least-squares draw.",
     }[results.estimate]
+    if cut := fit._saved.cut:
+        yield (
+            "Its clusters and their parts were arranged in a tree by their nearest neighbours, "
+            f"which we cut at {counted(cut.number, 'cluster')}."
+        )
+    if fit._saved.refits is not None:
+        yield (
+            f"Stability was assessed by Jaccard agreement with {len(fit._saved.refits)} refits, "
+            "each to four fifths of every group (Hennig, 2007)."
+        )
 
 
 def methods(results: Results) -> str:

@@ -25,7 +25,7 @@ from .cluster_table import global_table, local_table
 from .findings import Results, doubts, found
 from .methods import methods
 from .template import PAGE, SHORT, render
-from ..plots import plot_group_clusters
+from ..plots import plot_group_clusters, plot_tree
 
 # %% ../../nbs/report/page.ipynb #bdfaafaa
 _VARIABLES, _GROUPS, _CLUSTERS = 30, 40, 8
@@ -98,6 +98,44 @@ def _clusters(results: Results) -> Iterator[Part]:
             "variable's variation in rank that lies between the clusters."
         )
         yield _figure(figures.heat_map(results), caption)
+
+
+def _tree(results: Results) -> Iterator[Part]:
+    fit = results.fit
+    table = fit.tree().loc[: max(fit._count, fit._hierarchy.default) + 4]
+    ax = Figure((7.5, 1.2 + min(0.3 * len(table), 8)), layout="constrained").subplots()
+    plot_tree(fit, most=len(table), ax=ax)
+    caption = (
+        "The tree of clusters. A branch is as wide as its cluster is large, and the dashed line "
+        "crosses the clusters of this report."
+    )
+    yield _figure(ax.figure, caption)
+    shown = table.assign(
+        evidence=table.evidence.map("{:,.1f}".format, na_action="ignore"),
+        separation=table.separation.map("{:.2f}".format, na_action="ignore"),
+        certainty=table.certainty.map("{:.2f}".format),
+        default=np.where(table.default, "default", ""),
+    )
+    yield _table(
+        shown.drop(columns=["divides", "into"]).rename(columns={"default": ""}).reset_index()
+    )
+    note = (
+        "Each line divides one cluster of the line above. Separation is the fall in density "
+        "between the two parts, from 0 to 1, and evidence is its log likelihood ratio, which is "
+        "clear above about 2. Smallest is the rows of the smallest cluster, and certainty the "
+        f"rows' mean probability of their own. Up to {fit._hierarchy.most} clusters can be had."
+    )
+    yield Part("note", note)
+    if fit._saved.refits is not None:
+        scores = fit.stability(estimate=results.estimate).rename_axis("cluster")
+        yield Part("heading", "Stability")
+        yield _table(scores.map("{:.2f}".format).assign(rows=scores.rows).reset_index())
+        note = (
+            "From ten refits, each to four fifths of the rows. Jaccard is a cluster's mean "
+            "agreement with its best match in a refit, and dissolved the share of refits in which "
+            "that was 0.5 or less. Consensus is how often its rows stayed with it."
+        )
+        yield Part("note", note)
 
 
 def _groups(results: Results) -> Iterator[Part]:
@@ -230,6 +268,7 @@ def report_html(
         ("What was found", [Part("text", " ".join(found(results)))]),
         ("How far to trust it", [Part("list", list(dict.fromkeys(doubts(results) + notes)))]),
         ("The global clusters", _clusters(results)),
+        ("How many clusters", _tree(results)),
     ]
     if len(data.groups) > 1 and len(results.sizes) > 1:
         sections.append(("The groups", _groups(results)))

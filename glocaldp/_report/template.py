@@ -74,7 +74,7 @@ PAGE = (
 
 SHORT = _MACROS + (
     '<div style="border: 1px solid #8886; padding: 0.6em 0.9em 0; font-size: 0.9em">'
-    "<pre>{{ text }}</pre><p>{{ found }}</p>{{ bullets(doubts) }}</div>"
+    "<p>{{ found }}</p>{{ bullets(doubts) }}<pre>{{ text }}</pre></div>"
 )
 
 
