@@ -38,6 +38,7 @@ from .representation import Coordinates, measurements
 from .transforms import Binned, Transforms
 from .._base.workers import Monitor
 from .._model.scaling import centres_and_spreads
+from .._tree.selection import parted_by
 
 # %% ../../nbs/adapt/local_search.ipynb #f591b4a1
 def _terms(pilot: Pilot, b: int) -> Terms:
@@ -170,15 +171,12 @@ def _beats(fit: Mixture, other: float) -> bool:
 
 
 def _has_gap(fit: Mixture) -> bool:
-    """Whether two clusters of over five rows have a deep valley between them, or categories."""
+    """Whether any clusters have a deep valley between them, or differ in categories."""
     if fit.used[len(fit.within) :].any():
         return True
     root = np.linalg.cholesky(fit.within[np.ix_(fit.measured, fit.measured)])
     means = np.linalg.solve(root, fit.intercepts[:, fit.measured].T).T
-    a, b = np.nonzero(np.triu(np.minimum.outer(fit.sizes, fit.sizes) > 5, 1))
-    lines = np.linspace(means[a], means[b], 21)
-    density = np.exp(-((lines[..., None, :] - means) ** 2).sum(axis=-1) / 2) @ fit.sizes
-    return bool((2 * density.min(axis=0) < density[[0, -1]].min(axis=0)).any())
+    return bool(parted_by(0.5, fit.sizes, means).any())
 
 
 def _flat_gain(left: np.ndarray) -> float:

@@ -53,6 +53,7 @@ class Hierarchy(NamedTuple):
 
 # %% ../../nbs/cuts/hierarchy.ipynb #2d56ff72
 _NEIGHBOURS, _ROWS, _OF_A_LEAF = 10, 3000, 20
+_WITHIN = 3.0  # the weight of an edge inside one component
 
 
 def _edges(points: Points, leaves: np.ndarray) -> np.ndarray:
@@ -105,7 +106,7 @@ def _measured(posterior: Posterior, packed: Packed, points: Points, tree: Hierar
         joins = slice(len(homes) - 1)
         squares = own.distances[joins] ** 2 + own.local_distances[joins] ** 2
         whole = 1 - 2 * np.exp(-squares / 8) / (1 + np.exp(-squares / 2))
-        local = own.local_evidence[joins] * (own.local_evidence[joins] > RULE.evidence)
+        local = own.local_evidence[joins] * (own.local_evidence[joins] > RULE.clear)
         at = -graph.ranks[*own.children[joins].T].astype(int)  # -1, the spare place, within a leaf
         line[:, at] = np.maximum(
             [own.depths[joins], own.evidence[joins]], [whole * (local > 0), local]
@@ -130,7 +131,9 @@ def hierarchy_of(posterior: Posterior, clusters: np.ndarray, cores: int | None) 
     hidden = posterior.learned_layout.hidden(posterior.data)
     leaves = leaves_of(points, components, clusters, hidden)
     parents = majority_clusters(leaves, clusters)
-    children = graph_tree(graph_of(_edges(points, leaves), parents[:, None] == parents))
+    origins, edges = majority_clusters(leaves, components), _edges(points, leaves)
+    edges[(origins[:, None] == origins) & ~np.eye(len(edges), dtype=bool)] *= _WITHIN
+    children = graph_tree(graph_of(edges, parents[:, None] == parents))
     tree = Hierarchy(
         leaves,
         np.bincount(leaves),

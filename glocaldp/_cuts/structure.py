@@ -45,9 +45,7 @@ SEPARATE = 0.7
 
 def structure_of(tree: Hierarchy, count: int, selected: bool) -> str:
     """The verdict on `count` clusters. The uncut ones may have been `selected` by evidence."""
-    if tree.default == 1 or not (
-        selected or tree.evidence[1 - tree.default :].max() > RULE.evidence
-    ):
+    if tree.default == 1 or not (selected or tree.evidence[1 - tree.default :].max() > RULE.first):
         return "none"
     count = tree.default if count == 1 else count
     return "separate" if tree.separation[1 - count :].min() >= SEPARATE else "overlapping"

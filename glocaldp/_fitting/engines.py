@@ -17,7 +17,7 @@ import pandas as pd
 from .._base.checks import warn
 from .._base.workers import Monitor, Options, announcing, in_parallel
 from .._data.grouped_data import GroupedData
-from .adapting import fused, prepare, with_more_room
+from .adapting import fused, levels_filled, prepare, with_enough_room
 from .first_fit import compile_sampler
 from .limits import check_size
 from .storage import Saved, read, write
@@ -55,7 +55,8 @@ def fit_variationally(
     check_size(data, settings, min(restarts, options.cores), draws, variational=True)
     data, settings, layout, batches = prepare(data, settings, options)
     seed = _choose_seed(seed)
-    while True:
+
+    def attempt(settings: Settings) -> Saved:
         check_size(data, settings, min(restarts, options.cores), draws, variational=True)
         packed = layout.pack(data, *settings.slots)
         rng, *rngs = np.random.default_rng(seed).spawn(1 + restarts)
@@ -65,12 +66,11 @@ def fit_variationally(
             record = VariationalSampler(packed, settings.prior, best.q).record(draws, rng)
         run = Run([], len(best.bounds), np.arange(draws), record)
         saved = Saved(data, settings, layout, "variational", seed, "dispersed", Schedule(()), run)
-        saved = fused(saved, packed, options)
-        if (larger := with_more_room(saved)) is None:
-            break
-        settings = larger
-    bounds = np.array(best.bounds) + layout.log_jacobian(data).sum()
-    return saved._replace(finished=best.converged, bounds=tuple(bounds.tolist()), batches=batches)
+        bounds = tuple((np.array(best.bounds) + layout.log_jacobian(data).sum()).tolist())
+        saved = saved._replace(finished=best.converged, bounds=bounds, batches=batches)
+        return fused(saved, packed, options)
+
+    return with_enough_room(settings, attempt, levels_filled)
 
 # %% ../../nbs/fitting/engines.ipynb #b3cf58fb
 def _variational_chains(
@@ -125,7 +125,7 @@ def _may_stop(saved: Saved, table: pd.DataFrame, options: Options) -> bool:
     factors = shortfall(posterior, table)
     options.progress.note = f"needs about {factors.max():.1f} times as many as at the last check"
     needed = factors.drop(OF_COMPONENTS).max()
-    hopeless = saved.schedule.gives_up and needed > (cap / done) ** 2
+    hopeless = saved.schedule.gives_up and needed > 2 * cap / done
     return bool(table.ok.all() or hopeless)
 
 
@@ -148,7 +148,7 @@ def _finish(saved: Saved, packed: Packed, options: Options, path: Path | None = 
     def may_stop(run: Run) -> bool:
         nonlocal checked
         checked = fused(saved._replace(run=run), packed, options, earlier=checked)
-        if with_more_room(checked):
+        if any(levels_filled(checked.settings, checked)):
             return True
         table = diagnose(checked.posterior())
         checked = checked._replace(checks=table)
@@ -215,14 +215,15 @@ def fit_by_sampling(
     path = None if checkpoint is None else Path(checkpoint).expanduser()
     if path is not None and path.exists():
         saved = _resume(path, saved, chains, any_seed=seed is None)
-        if not saved.finished:
-            saved = _finish(saved, saved.packed(), options, path)
     else:
         saved = saved._replace(**prepare(data, settings, options)._asdict())
-        saved = _from_the_start(saved, chains, options, path)
-    while larger := with_more_room(saved):
-        saved = _from_the_start(saved._replace(settings=larger), chains, options, path)
-    return saved
+
+    def attempt(settings: Settings) -> Saved:
+        if saved.run is None or settings != saved.settings:
+            return _from_the_start(saved._replace(settings=settings), chains, options, path)
+        return saved if saved.finished else _finish(saved, saved.packed(), options, path)
+
+    return with_enough_room(saved.settings, attempt, levels_filled)
 
 # %% ../../nbs/fitting/engines.ipynb #94a8a533
 def extend(saved: Saved, sweeps: int, options: Options) -> Saved:

@@ -13,6 +13,7 @@ import numpy as np
 from .._cuts.structure import SEPARATE, nesting, sides_of
 from .._fitting.fit import Fit
 from .._posterior.estimate import majority_clusters
+from .._tree.valleys import RULE
 
 # %% ../../nbs/report/verdict.ipynb #af8de819
 def in_series(items: list[str], most: int = 6) -> str:
@@ -80,6 +81,8 @@ def verdict(fit: Fit, estimate: str) -> list[str]:
     if fit.structure == "none":
         return [_no_clusters(fit, int(codes.max()) + 1)]
     lines = [_how_separate(fit, codes)]
+    if (best := fit._hierarchy.evidence[1 - fit._hierarchy.default :].max()) <= RULE.clear:
+        lines.append(f"The evidence for them is weak: the best log likelihood ratio is {best:.1f}.")
     if cut and cut.number not in (1, found := fit._hierarchy.default):
         lines.append(f"You asked for {cut.number} clusters, where the fit itself found {found}.")
     return [*lines, *_only_the_design(fit, fit._posterior.unpack(codes))]

@@ -28,14 +28,14 @@ class Tree(NamedTuple):
     evidence: np.ndarray  # (K,) the log likelihood ratio for that valley
     local_evidence: np.ndarray  # (K,) the same for a difference in local variables
     local_distances: np.ndarray  # (K,)
-    scores: np.ndarray  # (2K, 2K) scratch: how alike two nodes are
-    alive: np.ndarray  # (2K,) scratch: whether a node is yet to be joined
+    scores: np.ndarray  # (2K, 2K) scratch: how alike two nodes are; below, whether that is exact
+    unjoined: np.ndarray  # (K,) scratch: the nodes that are yet to be joined
 
 
 def new_tree(most: int) -> Tree:
     """Room for the joins of `most` components."""
     pairs, numbers = np.zeros((2, most, 2), int), np.zeros((5, most))
-    return Tree._make([*pairs, *numbers, np.zeros((2 * most, 2 * most)), np.zeros(2 * most, bool)])
+    return Tree._make([*pairs, *numbers, np.zeros((2 * most, 2 * most)), np.zeros(most, int)])
 
 # %% ../../nbs/tree/joining.ipynb #cd36817b
 @inline
@@ -60,28 +60,37 @@ _RANK = 1e6  # more than any two scores of one rank differ
 
 @routine
 def _likeness(
-    nodes: Nodes, d: int, count: int, a: int, b: int, strata: Strata, graph: Graph, rule: Rule
+    nodes: Nodes,
+    d: int,
+    count: int,
+    a: int,
+    b: int,
+    strata: Strata,
+    graph: Graph,
+    rule: Rule,
+    exact: bool,
 ) -> float:
-    """The log of how alike two nodes are."""
+    """The log of how alike two nodes are; unless it is `exact`, a quick upper bound."""
     edges = graph.edges
     if len(edges):
         sizes = 1 / edges[a, a] + 1 / edges[b, b]
         return math.log((edges[a, b] + 1) * sizes) + _RANK * graph.ranks[a, b]
     score = log_overlap(nodes, d, a, b)
-    if min(nodes.sizes[a], nodes.sizes[b]) > rule.few:
+    if exact and min(nodes.sizes[a], nodes.sizes[b]) > rule.few:
         score += math.log(valley(nodes, d, count, a, b, rule)[0] + 1e-300)
-    told_apart = local_evidence(nodes, strata, a, b, rule)[0] > rule.evidence
+    told_apart = exact and local_evidence(nodes, strata, a, b, rule)[0] > rule.clear
     return (score if score > -_RANK else -_RANK) - 2 * _RANK * told_apart
 
 # %% ../../nbs/tree/joining.ipynb #2c1403d6
 @inline
-def _most_alike(tree: Tree, end: int) -> tuple[int, int]:
-    """The two most alike of the first `end` nodes that are yet to be joined."""
+def _most_alike(scores: np.ndarray, unjoined: np.ndarray) -> tuple[int, int]:
+    """The two most alike of the `unjoined` nodes, which are in order."""
     best, a, b = -math.inf, 0, 0
-    for second in range(end):
-        for first in range(second if tree.alive[second] else 0):
-            if tree.alive[first] and tree.scores[first, second] > best:
-                best, a, b = tree.scores[first, second], first, second
+    for place in range(len(unjoined)):
+        first = np.uint64(unjoined[place])
+        for second in unjoined[place + 1 :]:
+            if scores[first, np.uint64(second)] > best:
+                best, a, b = scores[first, second], unjoined[place], second
     return a, b
 
 
@@ -97,8 +106,24 @@ def _contact(nodes: Nodes, count: int, a: int, b: int) -> tuple[int, int]:
 
 
 @inline
+def _record(
+    nodes: Nodes, d: int, count: int, a: int, b: int, strata: Strata, rule: Rule, tree: Tree, m: int
+) -> None:
+    """Write the join of nodes `a` and `b` into line `m` of `tree`."""
+    tree.children[m, 0], tree.children[m, 1] = a, b
+    tree.contacts[m, 0], tree.contacts[m, 1] = _contact(nodes, count, a, b)
+    ratio, distance = valley(nodes, d, count, a, b, rule)
+    tree.depths[m], tree.distances[m] = 1 - ratio, distance
+    smaller = min(nodes.sizes[a], nodes.sizes[b])
+    tree.evidence[m] = valley_evidence(ratio, distance, smaller - min(d, smaller / 2), rule)
+    tree.local_evidence[m], tree.local_distances[m] = local_evidence(nodes, strata, a, b, rule)
+
+
+@inline
 def _unite_in_graph(graph: Graph, a: int, b: int, new: int) -> None:
     edges, ranks = graph
+    if not len(edges):
+        return
     for k in range(new):
         edges[new, k] = edges[k, new] = edges[a, k] + edges[b, k]
         ranks[new, k] = ranks[k, new] = min(ranks[a, k], ranks[b, k])
@@ -113,26 +138,26 @@ def build(
     d = len(rows.values)
     begin(nodes, d, count)
     find_passes(nodes, rows, count, tree.scores, rule)
+    scores, unjoined, left = tree.scores, tree.unjoined, 0
     for new in range(2 * count - 1):
-        m = new - count
-        if m >= 0:
-            a, b = tree.children[m, 0], tree.children[m, 1] = _most_alike(tree, new)
-            tree.contacts[m, 0], tree.contacts[m, 1] = _contact(nodes, count, a, b)
-            ratio, distance = valley(nodes, d, count, a, b, rule)
-            tree.depths[m], tree.distances[m] = 1 - ratio, distance
-            smaller = min(nodes.sizes[a], nodes.sizes[b])
-            tree.evidence[m] = valley_evidence(ratio, distance, smaller, rule)
-            tree.local_evidence[m], tree.local_distances[m] = local_evidence(
-                nodes, strata, a, b, rule
-            )
+        if new >= count:
+            a, b = _most_alike(scores, unjoined[:left])
+            while not scores[b, a]:  # a bound is made exact only once it is the highest
+                scores[a, b] = _likeness(nodes, d, count, a, b, strata, graph, rule, True)
+                scores[b, a] = True
+                a, b = _most_alike(scores, unjoined[:left])
+            _record(nodes, d, count, a, b, strata, rule, tree, new - count)
             unite(nodes, d, count, a, b, new)
-            if len(graph.edges):
-                _unite_in_graph(graph, a, b, new)
-            tree.alive[a] = tree.alive[b] = False
-        tree.alive[new] = True
-        for k in range(new):
-            if tree.alive[k]:
-                tree.scores[k, new] = _likeness(nodes, d, count, k, new, strata, graph, rule)
+            _unite_in_graph(graph, a, b, new)
+            before, left = left, 0
+            for k in unjoined[:before]:
+                unjoined[left] = k
+                left += k != a and k != b
+        for k in unjoined[:left]:
+            scores[k, new] = _likeness(nodes, d, count, k, new, strata, graph, rule, False)
+            scores[new, k] = False
+        unjoined[left] = new
+        left += 1
 
 # %% ../../nbs/tree/joining.ipynb #e7c44fac
 NO_STRATA = Strata(np.zeros(1, int), np.zeros(0, int), np.zeros(0), np.zeros((0, 0)))

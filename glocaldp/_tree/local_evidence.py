@@ -31,11 +31,11 @@ def _distance_in_group(nodes: Nodes, strata: Strata, j: int, a: int, b: int) -> 
     first, last, both, ours, theirs = strata.starts[j], strata.starts[j + 1], 0.0, 0.0, 0.0
     for s in range(first, last):
         for t in range(first, last):
-            sides = nodes.roots[strata.components[s]], nodes.roots[strata.components[t]]
+            one, other = nodes.roots[strata.components[s]], nodes.roots[strata.components[t]]
             product = strata.products[s, t - first]
-            both += product * (sides == (a, b))
-            ours += product * (sides == (a, a))
-            theirs += product * (sides == (b, b))
+            both += product * (one == a and other == b)
+            ours += product * (one == a and other == a)
+            theirs += product * (one == b and other == b)
     return math.sqrt(squared_distance(both, ours, theirs))
 
 

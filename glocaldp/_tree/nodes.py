@@ -149,7 +149,7 @@ def unite(nodes: Nodes, d: int, count: int, a: int, b: int, new: int) -> None:
         products[new, k] = products[k, new] = products[a, k] + products[b, k]
         nodes.passes[new, k] = nodes.passes[k, new] = max(nodes.passes[a, k], nodes.passes[b, k])
     for k in range(count):
-        nodes.roots[k] = new if nodes.roots[k] in (a, b) else nodes.roots[k]
+        nodes.roots[k] = new if nodes.roots[k] == a or nodes.roots[k] == b else nodes.roots[k]
 
 # %% ../../nbs/tree/nodes.ipynb #8dbf1e75
 def gaussian_nodes(sizes: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> Nodes:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.compiling import inline, routine
-from .._base.numerics import fast_exp, fill
+from .._base.numerics import dot, fast_exp, fill
 from .nodes import GRID, Nodes, category_square, fisher, projected_variance
 
 # %% ../../nbs/tree/valleys.ipynb #7e237e02
@@ -22,13 +22,14 @@ class Rule(NamedTuple):
     margin: float = 1.0  # the log likelihood ratio that two Gaussians gain on flat rows by chance
     trust: float = 3.0  # the weight, in pairs, of even odds that two neighbours are slices
     ripple: float = 2.0  # by what factor the density of one flat cloud may vary
-    wobble: float = 1.05  # by what factor, for each dimension, a pass may be too low
+    wobble: float = 1.12  # by what factor, for each dimension, a pass may be too low
     relative: float = 0.6  # a valley parts two clusters if it is this share of the mean valley
-    evidence: float = 1.92  # the log likelihood ratio that one valley of a tree must reach
+    first: float = 0.6  # the log likelihood ratio that one valley of a tree must reach
+    further: float = 0.1  # and that any other must reach then
+    clear: float = 1.92  # the log likelihood ratio of a test at the 5% level
     few: float = 3.0  # so many rows are never a cluster
     shift: float = 2.4  # the distance in local variables that slices of one cloud can reach
     share: float = 0.1  # a smaller share of a node's rows does not speak for it
-    weak: float = 0.5  # the log likelihood ratio that any further valley must reach
 
 
 RULE = Rule()
@@ -40,7 +41,7 @@ def _project(nodes: Nodes, d: int, count: int, a: int, b: int, near: float, far:
     u, scale = nodes.direction, 1 / max(near, 1e-150)
     fill(nodes.density, 1e-300)
     for k in range(count):
-        if nodes.roots[k] in (a, b):
+        if nodes.roots[k] == a or nodes.roots[k] == b:
             centre, variance = (far - near) * (nodes.roots[k] == b), projected_variance(nodes, d, k)
             for r in range(d):
                 centre += scale * u[r] * (nodes.means[k, r] - nodes.means[a, r])
@@ -77,6 +78,8 @@ def _projected_ratio(
     d = d if first * second > 0 else 0
     near = math.sqrt(fisher(nodes, d, a, b, first / max(first + second, 1e-300))[0])
     far = math.sqrt(near**2 + category_square(nodes, a, b))
+    if far > 14:  # the grid is too coarse, and no rows lie between them
+        return math.exp(-min(far**2 / 8, 600.0)), near, far
     _project(nodes, d, count, a, b, near, far)
     return max(_lowest_ratio(nodes.density), 1e-300), near, far
 
@@ -95,17 +98,17 @@ MOST_ROWS = 1000  # that are counted as evidence about one valley
 @routine
 def _log_ratio_to_slope(nodes: Nodes, rows: Rows, a: int, b: int, near: float) -> float:
     """How much likelier two components' rows are under `density` than under a straight slope."""
-    density, u, starts = nodes.density, nodes.direction, rows.starts
+    density, u, starts, values = nodes.density, nodes.direction, rows.starts, rows.values
     area = -(density[0] + density[-1]) / 2
     for g in range(GRID):
         area, density[g] = area + density[g], math.log(density[g])
     step = 1 + (starts[a + 1] - starts[a] + starts[b + 1] - starts[b]) // MOST_ROWS
-    n = places = logs = 0.0
+    origin, n, places, logs = dot(u[: len(values)], nodes.means[a]), 0.0, 0.0, 0.0
     for k in (a, b):
         for m in range(starts[k], starts[k + 1], step):
-            s = 0.0
-            for r in range(len(rows.values)):
-                s += u[r] * (rows.values[r, rows.members[m]] - nodes.means[a, r])
+            s, i = -origin, np.uint64(rows.members[m])
+            for r in range(len(values)):
+                s += u[r] * values[r, i]
             s /= near**2
             if 0 < s < 1:
                 g = min(int(s * (GRID - 1)), GRID - 2)
@@ -124,7 +127,8 @@ def find_passes(nodes: Nodes, rows: Rows, count: int, gains: np.ndarray, rule: R
             passes[a, b] = passes[b, a] = math.log(ratio) - 1e-6 * far  # the nearer wins a tie
             gains[a, b] = math.inf
             if 0.01 < ratio < 1 and near > 0:
-                _project(nodes, d, count, a, b, near, near)
+                if far > near + 1e-6:  # the rows show only the measurements
+                    _project(nodes, d, count, a, b, near, near)
                 passes[b, a] -= math.log(_lowest_ratio(nodes.density))  # if they are slices
                 gains[a, b] = _log_ratio_to_slope(nodes, rows, a, b, near)
                 slices += gains[a, b] < rule.margin
@@ -132,7 +136,8 @@ def find_passes(nodes: Nodes, rows: Rows, count: int, gains: np.ndarray, rule: R
     margin = rule.margin + math.log(slices / others)
     for b in range(count):
         for a in range(b):
-            fall = min(0.0, passes[b, a] if gains[a, b] < margin else passes[a, b])
+            sliced = math.exp(min(0.0, margin - gains[a, b]))
+            fall = min(0.0, passes[a, b] + sliced * (passes[b, a] - passes[a, b]))
             passes[a, b] = passes[b, a] = fall + min(nodes.peaks[a], nodes.peaks[b])
 
 # %% ../../nbs/tree/valleys.ipynb #1d7f27c5

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["base", "tables", "data", "model", "mcmc", "variational", "adapt", "posterior"]
-LAYERS += ["groups", "fitting", "analysis", "report", "cli"]
+LAYERS = ["base", "tables", "data", "model", "mcmc", "variational", "tree", "adapt"]
+LAYERS += ["posterior", "cuts", "groups", "fitting", "analysis", "report", "cli"]
 # What is not in a layer's subpackage, and the last layer that it may import.
 OUTSIDE = {"__init__": "fitting", "_modidx": "base"}
 OUTSIDE |= {"_studies": "cli", "_site": "cli"}

@@ -37,7 +37,7 @@ def page(tmp_path_factory):
 def test_every_part_is_there_and_names_stay_text(page):
     fit, path = page
     html = path.read_text()
-    assert len(re.findall("<h2>", html)) == 8 and "Log-rank" in html and "seed 1" in html
+    assert len(re.findall("<h2>", html)) == 9 and "Log-rank" in html and "seed 1" in html
     for text in (html, fit._repr_html_()):
         assert "<script" not in text and "<img src=x" not in text and "&lt;script&gt;" in text
     figures = [
@@ -63,7 +63,7 @@ def test_it_opens_offline_and_prints_in_chromium(page):
         for kind in ("dialog", "pageerror", "console", "requestfailed"):
             tab.on(kind, lambda event: events.append(event))
         tab.goto(page[1].as_uri())
-        assert tab.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 5
+        assert tab.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 6
         assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
         assert HOSTILE[0] in tab.inner_text("body") and tab.pdf().startswith(b"%PDF")
         assert events == []
