@@ -455,7 +455,7 @@ def plot_tree(fit: Fit, *, most: int | None = None, ax: "Axes | None" = None) ->
         last = most + 0.3 if node in order else 2 * tree.most - node - 0.75
         style: dict[str, Any] = {
             "color": cluster_color(inside[0]) if len(inside) == 1 else "0.7",
-            "linewidth": 0,
+            "linewidth": 0.4,
         }
         ax.fill_betweenx([first - 0.25, last], place[node] - half, place[node] + half, **style)
         if first <= own < last + 0.3:

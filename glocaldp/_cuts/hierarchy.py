@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .leaves import Points, leaves_of, points_of
+from .leaves import Points, leaf_gaussians, leaves_of, points_of
 from .._mcmc.incomplete_rows import set_imputed
 from .._model.packing import Packed, private_copy
 from .._posterior.estimate import estimate_level, majority_clusters
 from .._posterior.least_squares import cross_table
 from .._posterior.sample import Posterior
-from .._tree.joining import graph_of, graph_tree
+from .._tree.joining import gaussian_tree, graph_of
 from .._tree.loading import global_tree, new_draw
 from .._tree.valleys import RULE
 
@@ -133,7 +133,8 @@ def hierarchy_of(posterior: Posterior, clusters: np.ndarray, cores: int | None) 
     parents = majority_clusters(leaves, clusters)
     origins, edges = majority_clusters(leaves, components), _edges(points, leaves)
     edges[(origins[:, None] == origins) & ~np.eye(len(edges), dtype=bool)] *= _WITHIN
-    children = graph_tree(graph_of(edges, parents[:, None] == parents))
+    graph = graph_of(edges, parents[:, None] == parents)
+    children = gaussian_tree(*leaf_gaussians(points, leaves), graph)[1].children[:-1]
     tree = Hierarchy(
         leaves,
         np.bincount(leaves),

@@ -53,7 +53,7 @@ def _how_separate(fit: Fit, codes: np.ndarray) -> str:
     text = f"{which} overlap, as parts of a continuum, so their borders are uncertain."
     if ours == theirs:  # another estimate has joined them
         return text
-    fall = f"falls by only {depths.min():.0%}" if depths.min() >= 0.005 else "does not fall"
+    fall = f"falls by {depths.min():.0%}" if depths.min() >= 0.005 else "does not fall"
     sides = f"{named_clusters(ours)} on one side and {named_clusters(theirs)} on the other"
     return f"{text} The density {fall} between {sides}."
 

@@ -56,17 +56,20 @@ suppressMessages(library(mclust))
 given <- commandArgs(TRUE)
 set.seed(as.integer(given[2]))
 models <- if (given[3] == "all") NULL else c("EII", "VII", "EEI", "EVI", "VVI", "EEE", "EEV", "VVV")
-cat(Mclust(read.csv(given[1]), modelNames = models, verbose = FALSE)$classification)
+G <- if (given[4] == "0") NULL else as.integer(given[4])
+cat(Mclust(read.csv(given[1]), G = G, modelNames = models, verbose = FALSE)$classification)
 """
 
 
-def mclust(x: pd.DataFrame, seed: int) -> list[str]:
-    """The clusters of R's mclust, with fewer covariance models if all would take two minutes."""
+def mclust(x: pd.DataFrame, seed: int, clusters: int = 0) -> list[str]:
+    """The `clusters` of R's mclust, or its own number. A slow fit tries fewer covariance models."""
     with tempfile.TemporaryDirectory() as folder:
         x.to_csv(Path(folder, "x.csv"), index=False)
         Path(folder, "fit.R").write_text(_MCLUST)
         run = partial(subprocess.check_output, cwd=folder, text=True)
         try:
-            return run(["Rscript", "fit.R", "x.csv", str(seed), "all"], timeout=120).split()
+            return run(
+                ["Rscript", "fit.R", "x.csv", str(seed), "all", str(clusters)], timeout=120
+            ).split()
         except subprocess.TimeoutExpired:
-            return run(["Rscript", "fit.R", "x.csv", str(seed), "few"]).split()
+            return run(["Rscript", "fit.R", "x.csv", str(seed), "few", str(clusters)]).split()

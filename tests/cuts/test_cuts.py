@@ -94,6 +94,13 @@ def test_the_right_clouds_are_joined_and_local_clusters_are_kept(table):
     assert fit.cut(2).components().labels().equals(fit.components().labels())
 
 
+def test_a_small_distant_cluster_outlasts_two_that_touch():
+    truth = np.repeat([0, 1, 2], [300, 250, 90])
+    x = np.random.default_rng(0).normal(np.array([[0, 0], [5.5, 0], [0, 25]])[truth])
+    two = GLocalDP().fit(GroupedData.from_arrays([x]), **RUN).cut(2)
+    assert adjusted_rand_index(two.labels().global_cluster, truth == 2) == 1
+
+
 def test_overlapping_classes_are_recovered_with_their_doubt():
     """Three Gaussians 2.4 deviations apart are one cloud, unless three are asked for."""
     rng, truth = np.random.default_rng(0), np.arange(3000) % 3
