@@ -191,12 +191,21 @@ website:
               - variational/optimisation.ipynb
               - variational/restarts.ipynb
               - variational/dask_shards.ipynb
+          - section: "tree"
+            contents:
+              - tree/nodes.ipynb
+              - tree/valleys.ipynb
+              - tree/local_evidence.ipynb
+              - tree/joining.ipynb
+              - tree/selection.ipynb
+              - tree/loading.ipynb
           - section: "adapt"
             contents:
               - adapt/pilot.ipynb
               - adapt/pilot_state.ipynb
               - adapt/run_score.ipynb
               - adapt/ordering.ipynb
+              - adapt/repeats.ipynb
               - adapt/transforms.ipynb
               - adapt/projection.ipynb
               - adapt/cluster_shape.ipynb
@@ -213,7 +222,6 @@ website:
           - section: "posterior"
             contents:
               - posterior/sample.ipynb
-              - posterior/valleys.ipynb
               - posterior/fusion.ipynb
               - posterior/search.ipynb
               - posterior/estimate.ipynb
@@ -230,6 +238,12 @@ website:
               - posterior/contribution.ipynb
               - posterior/densities.ipynb
               - posterior/prediction.ipynb
+          - section: "cuts"
+            contents:
+              - cuts/leaves.ipynb
+              - cuts/hierarchy.ipynb
+              - cuts/cutting.ipynb
+              - cuts/structure.ipynb
           - section: "groups"
             contents:
               - groups/proportions.ipynb
@@ -243,6 +257,9 @@ website:
               - fitting/engines.ipynb
               - fitting/first_fit.ipynb
               - fitting/adapting.ipynb
+              - fitting/constants.ipynb
+              - fitting/recutting.ipynb
+              - fitting/stability.ipynb
               - fitting/batches.ipynb
               - fitting/choices.ipynb
               - fitting/limits.ipynb
@@ -253,6 +270,7 @@ website:
             contents:
               - analysis/plot_style.ipynb
               - analysis/type_plots.ipynb
+              - analysis/tree_plot.ipynb
               - analysis/cluster_rows.ipynb
               - analysis/gene_tests.ipynb
               - analysis/replicates.ipynb
@@ -260,6 +278,7 @@ website:
           - section: "report"
             contents:
               - report/page.ipynb
+              - report/verdict.ipynb
               - report/findings.ipynb
               - report/cluster_table.ipynb
               - report/figures.ipynb

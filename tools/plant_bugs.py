@@ -1,4 +1,4 @@
-"""Show that the exactness tests can fail: plant one bug at a time in a copy of the library.
+"""Show that the tests can fail: plant one bug at a time in a copy of the library.
 
 Each bug needs its own compilation, so this takes about a minute a bug.
 """
@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
+EXACT, GEOMETRY = "tests/mcmc/test_exact.py", "tests/tree/test_geometry.py"
+DEFAULT, CUTS = "tests/adapt/test_default_fit.py", "tests/cuts/test_cuts.py"
 
 
 class Bug(NamedTuple):
@@ -20,7 +22,8 @@ class Bug(NamedTuple):
     module: str
     right: str
     wrong: str
-    test: str  # a pytest -k expression for the tests in test_exact.py that must fail
+    test: str  # a pytest -k expression for the tests that must fail
+    file: str = EXACT
 
 
 BUGS = [
@@ -213,6 +216,54 @@ BUGS = [
         "x * x",
         "reach and tied and auto",
     ),
+    Bug(
+        "pilot: the worst start is kept",
+        "_adapt/pilot",
+        "return max(runs, key",
+        "return min(runs, key",
+        "many_small_clusters or lattice",
+        DEFAULT,
+    ),
+    Bug(
+        "pilot: outliers in the pilot's order",
+        "_adapt/pilot",
+        "order.rows[pilot.data._blocks[m].rows[flagged]]",
+        "pilot.data._blocks[m].rows[flagged]",
+        "strays_are_named",
+        DEFAULT,
+    ),
+    Bug(
+        "pilot: columns in the pilot's order",
+        "_adapt/pilot",
+        "coordinates = own._replace(columns=order.columns[m][own.columns])",
+        "coordinates = own",
+        "ignores_units_and_order",
+        DEFAULT,
+    ),
+    Bug(
+        "tree: the rows are never flat",
+        "_tree/valleys",
+        "min(0.0, margin - gains[a, b])",
+        "-700.0",
+        "curved_clusters",
+        GEOMETRY,
+    ),
+    Bug(
+        "tree: passes never deepen a valley",
+        "_tree/valleys",
+        "least), most, 1.0)",
+        "least), 1.0)",
+        "curved_clusters",
+        GEOMETRY,
+    ),
+    Bug(
+        "tree: a cut takes the lesser branch",
+        "_cuts/hierarchy",
+        "sums[:, a] >= sums[:, b]",
+        "sums[:, a] < sums[:, b]",
+        "answers_as_a_fit and default",
+        CUTS,
+    ),
 ]
 
 
@@ -227,9 +278,10 @@ def caught(bug: Bug) -> bool:
         if (source := path.read_text()).count(bug.right) != 1:
             sys.exit(f"{bug.right!r} is not in {bug.module} exactly once; update this bug.")
         path.write_text(source.replace(bug.right, bug.wrong))
-        command = [sys.executable, "-m", "pytest", "tests/mcmc/test_exact.py", "-k", bug.test]
+        command = [sys.executable, "-m", "pytest", bug.file, "-k", bug.test]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    failed = done.returncode == 1 and ">       assert z.abs().max() < z_limit" in done.stdout
+    assertion = ">       assert " + "z.abs().max() < z_limit" * (bug.file == EXACT)
+    failed = done.returncode == 1 and assertion in done.stdout
     print(f"{'caught' if failed else 'MISSED'}: {bug.what}", flush=True)
     return failed
 

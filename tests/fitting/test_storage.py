@@ -154,7 +154,7 @@ def test_a_foreign_archive(tmp_path):
     [
         *("version_1", "version_1_blocked", "version_1_variational"),
         *("version_2", "version_2_design"),
-        "version_3",
+        *("version_3", "version_4"),
     ],
 )
 def test_a_file_of_each_version_still_opens_whole(name):
@@ -175,7 +175,7 @@ def test_a_version_1_file_still_runs_on(name):
     assert abs(longer.log_posterior.iloc[-1] - last.mean().mean()) < 6 * last.std().max()
 
 
-@pytest.mark.parametrize("name", ["version_2", "version_2_design", "version_3"])
+@pytest.mark.parametrize("name", ["version_2", "version_2_design", "version_3", "version_4"])
 def test_a_later_file_runs_on_with_the_model_that_it_was_fitted_with(name, tmp_path):
     fit = load(DATA / f"{name}.npz")
     fit.extend(10, progress=False).save(tmp_path / "longer")
@@ -188,6 +188,13 @@ def test_a_later_file_runs_on_with_the_model_that_it_was_fitted_with(name, tmp_p
 def test_a_version_3_file_keeps_what_its_local_columns_added():
     added = load(DATA / "version_3.npz").contribution()
     assert added["columns"].tolist() == [("marker",), ()] and added.rows.tolist() == [19, 0]
+
+
+def test_a_version_4_file_keeps_its_cut_its_repeats_and_its_refits():
+    fit = load(DATA / "version_4.npz")
+    assert fit.tree().default.idxmax() == 2 and len(fit.stability()) == 3
+    assert fit.choices().set_index("choice").value["repeats"].startswith("10 rows")
+    assert fit.cut(2).labels().global_cluster.value_counts().tolist() == [45, 45]
 
 
 def test_a_default_burn_in_and_thinning_grow_with_the_run():
