@@ -42,7 +42,7 @@ def with_enough_room(
         result = attempt(settings)
         if not any(doubled := np.logical_and(settings.grows, fills(settings, result))):
             return result
-        L, T = (settings.slots * (1 + doubled)).tolist()
+        L, T = np.multiply(settings.slots, 1 + doubled).tolist()
         settings = settings._replace(max_global=L, max_local=T)
 
 
