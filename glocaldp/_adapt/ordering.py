@@ -60,7 +60,11 @@ def arranged(data: GroupedData, order: Order) -> GroupedData:
     groups = tuple(data._groups[b - 1] for b in order.blocks[1:])
     index = data.index[order.rows]
     batches = data._batches and data._batches._replace(codes=data._batches.codes[order.rows])
-    return GroupedData(index, data._group_column, groups, codes, tuple(blocks), batches)
+    own = data._covariates
+    covariates = own and own.take(order.rows)._replace(rows=blocks[0].rows)
+    return GroupedData(
+        index, data._group_column, groups, codes, tuple(blocks), batches, None, covariates
+    )
 
 # %% ../../nbs/adapt/ordering.ipynb #3ce4cb98
 PILOT_ROWS = 2000

@@ -92,6 +92,8 @@ def group_codes(
         )
     if len(frame) == 0:
         raise ValueError("The table has no rows. Pass a table with one row a subject.")
+    if group is None:  # a table without groups
+        return np.zeros(len(frame), np.intp), ("all",)
     column_list(role, [group], frame)
     codes, found = pd.factorize(frame[group])
     groups = tuple(found.tolist())
@@ -137,6 +139,10 @@ def block_columns(
         raise ValueError("shared is empty. Name at least one column that all groups record.")
     if group in shared:
         raise ValueError(f"Column {group!r} is both the group and shared. Give it one role.")
+    if local and group is None:
+        raise ValueError(
+            "local needs groups. Name their column in group, or make every column shared."
+        )
     local = _local_names(local, frame, groups)
     for name, own in local.items():
         if both := [column for column in own if column == group or column in shared]:

@@ -10,6 +10,7 @@ import sys
 from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,14 @@ from glocaldp._data.blocks import (
     read_blocks,
 )
 from .data_warnings import review_columns, review_groups, review_rows
-from .design import Batches, Sizes, read_batches, size_column
+from glocaldp._data.design import (
+    Batches,
+    Sizes,
+    covariate_columns,
+    read_batches,
+    read_covariates,
+    size_column,
+)
 from .inference import infer_roles, stacked
 from .._tables.foreign_frames import as_pandas, is_anndata, matrix_columns
 
@@ -67,7 +75,7 @@ def _in_words(data: "GroupedData", most: int = 10) -> str:
         return "1 row" if len(block.rows) == 1 else f"{len(block.rows):,} rows"
 
     lines = [f"GroupedData: {rows(data._blocks[0])}, shared {listing(data.shared)}"]
-    for name, block in zip(data._groups[:most], data._blocks[1:], strict=False):
+    for name, block in zip(data._groups[: most * data._grouped], data._blocks[1:], strict=False):
         own = listing([variable.name for variable in block.variables]) or "none"
         lines.append(f"  {name}: {rows(block)}, local {own}")
     if len(data._groups) > most:
@@ -89,6 +97,8 @@ def _in_words(data: "GroupedData", most: int = 10) -> str:
         lines.append(f"Censored: {censored.total():,} {cells} of {listing(names)}")
     if data._batches:
         lines.append(f"Batches, from {data._batches.column!r}: {listing(data._batches.names)}")
+    if data._covariates:
+        lines.append(f"Adjusted for: {listing([v.name for v in data._covariates.variables])}")
     return "\n".join(lines)
 
 # %% ../../nbs/data/grouped_data.ipynb #3528ff04
@@ -100,19 +110,20 @@ class GroupedData:
     """
 
     _index: pd.Index
-    _group_column: Hashable
+    _group_column: Hashable  # None in a table without groups, whose one group is called "all"
     _groups: tuple[Any, ...]
     _codes: np.ndarray  # (rows,) position of each row's group in `_groups`
     _blocks: tuple[Block, ...]  # the shared block, then one for each group
     _batches: Batches | None = None
     _sizes: Sizes | None = None
+    _covariates: Block | None = None  # those that are adjusted for
 
     @classmethod
     def from_frame(
         cls,
         frame: Any,
-        group: Hashable,
-        shared: Sequence[Hashable],
+        group: Hashable = None,
+        shared: Sequence[Hashable] = (),
         local: Mapping[Any, Sequence[Hashable]] | None = None,
         *,
         categorical: Sequence[Hashable] | None = None,
@@ -122,6 +133,7 @@ class GroupedData:
         counts: Sequence[Hashable] | None = None,
         size: Hashable = None,
         ordinal: Sequence[Hashable] | None = None,
+        adjust: Sequence[Hashable] | None = None,
     ) -> "GroupedData":
         """Take the variables from a table with one row a subject.
 
@@ -131,7 +143,7 @@ class GroupedData:
             A pandas, Polars or Arrow frame, or an AnnData object. Any index, groups in any order.
             Missing cells are integrated out; no row is dropped.
         group
-            The column that names each row's group.
+            The column that names each row's group. Leave it out if the table has no groups.
         shared
             Columns that every group records. For AnnData: genes and `obs` columns, or "X" for all
             genes, or a key of `obsm` such as "X_pca".
@@ -155,6 +167,9 @@ class GroupedData:
             A column that each row's counts are proportional to, such as its sequencing depth.
         ordinal
             Columns of ratings: numbers or ordered categoricals, of which only the order matters.
+        adjust
+            Covariates, such as age and sex, that are not clustered. A fit learns how they shift the
+            measurements within clusters, and clusters what they leave unexplained.
 
         Raises
         ------
@@ -163,15 +178,22 @@ class GroupedData:
         """
         if is_anndata(frame):
             shared = matrix_columns(frame, shared) or shared
-        frame = as_pandas(frame, _named(shared, local))
+        frame = as_pandas(
+            frame, _named(shared, local) + _named(() if adjust is None else adjust, None)
+        )
         codes, groups = group_codes(frame, group)
         rows = block_rows(codes, len(groups))
         columns = block_columns(frame, group, groups, shared, local)
         kinds = {"categorical": categorical, "log": log, "counts": counts, "ordinal": ordinal}
+        adjust, either = column_list("adjust", adjust, frame), ["categorical", "log"]
+        listed = {kind: column_list(kind, kinds[kind], frame) for kind in either}
+        covariates = covariate_columns(frame, adjust, [group, batch, *chain(*columns)], **listed)
+        kinds |= {kind: [name for name in listed[kind] if name not in adjust] for kind in either}
         variables = block_variables(frame, columns, rows, limits, **kinds)
         batches, sizes = read_batches(frame, batch, variables), size_column(frame, size, variables)
         blocks = read_blocks(frame, variables, rows, size)
-        return _reviewed(cls(frame.index.copy(), group, groups, codes, blocks, batches, sizes))
+        design = batches, sizes, covariates
+        return _reviewed(cls(frame.index.copy(), group, groups, codes, blocks, *design))
 
     @classmethod
     def infer(
@@ -192,7 +214,8 @@ class GroupedData:
         tables
             A dict with one frame a group, or one frame with columns that are empty in some groups.
         group
-            The column of the groups in one frame, or the name to give it for a dict.
+            The column of the groups in one frame, or None if it has no groups. For a dict, the
+            name to give that column.
         exclude
             Columns to leave out.
         roles
@@ -202,6 +225,7 @@ class GroupedData:
         frame = stacked(tables, group) if several else as_pandas(tables)
         group_codes(frame, group)
         skipped = [*column_list("exclude", exclude, frame), roles.get("batch"), roles.get("size")]
+        skipped += column_list("adjust", roles.get("adjust"), frame)
         found = infer_roles(frame, group, skipped, 0 if several else 5)
         print(found, file=sys.stderr)
         return cls.from_frame(frame, group, found.shared, found.local, **roles)
@@ -262,12 +286,19 @@ class GroupedData:
 
     def _frame(self, as_given: bool = False) -> pd.DataFrame:
         """The table; unless `as_given`, censored cells and ratings are numbers."""
-        columns = {self._group_column: self._row_groups()}
+        columns = {self._group_column: self._row_groups()} if self._grouped else {}
         if batches := self._batches:
             columns[batches.column] = pd.Series(batches.names).array.take(batches.codes)
         if self._sizes:
             columns[self._sizes.column] = self._sizes.values
+        if self._covariates:
+            columns |= join_blocks([self._covariates])
         return pd.DataFrame(columns | join_blocks(self._blocks, as_given), index=self._index)
+
+    @property
+    def _grouped(self) -> bool:
+        """Whether the table has a column of groups."""
+        return self._group_column is not None
 
     def _row_groups(self) -> Any:
         """The name of each row's group."""
@@ -287,9 +318,12 @@ class GroupedData:
 
     def _like(self, frame: pd.DataFrame) -> "GroupedData":
         """New rows, read as these were. Unseen groups come last, with no local variables."""
-        frame = as_pandas(frame, [v.name for block in self._blocks for v in block.variables])
+        read = filter(None, [*self._blocks, self._covariates])
+        frame = as_pandas(frame, [v.name for block in read for v in block.variables])
         codes, groups = codes_among(frame, self._group_column, self._groups)
         size = self._sizes.column if self._sizes else None
         blocks = blocks_like(frame, self._blocks, block_rows(codes, len(groups)), size)
         batches = self._batches and self._batches.like(frame)
-        return GroupedData(frame.index, self._group_column, groups, codes, blocks, batches)
+        covariates = self._covariates and read_covariates(frame, self._covariates.variables)
+        design = batches, None, covariates
+        return GroupedData(frame.index, self._group_column, groups, codes, blocks, *design)

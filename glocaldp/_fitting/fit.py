@@ -257,6 +257,15 @@ class Fit:
             probabilities = prediction.new_probabilities(self._posterior, named, rows)
         return prediction.membership_table(rows, named, level, *probabilities)
 
+    def label_draws(self, level: str = "global", *, estimate: str = "least_squares") -> np.ndarray:
+        """The cluster of every row in each draw, as (draws, rows), named as in `labels`.
+
+        A drawn cluster takes the name of the reported one that holds most of its rows. Rows are in
+        the input's order. The labels were drawn without any outcome, so a regression that is
+        averaged over them understates effects: `outcome` corrects for that.
+        """
+        return uncertainty.label_draws(self._posterior, self._estimate(estimate), _level(level))
+
     def credible_ball(
         self, *, probability: float = 0.95, estimate: str = "least_squares"
     ) -> CredibleBall:
@@ -434,16 +443,21 @@ class Fit:
         groups = {"posterior": draws, "log_likelihood": {"rows": self.log_likelihood()[..., rows]}}
         return arviz.from_dict(groups, coords={"row": rows}, dims={"rows": ["row"]})
 
-    def annotate(self, adata: Any, *, prefix: str = "", estimate: str = "least_squares") -> None:
+    def annotate(
+        self, adata: Any, *, prefix: str = "", text: bool = False, estimate: str = "least_squares"
+    ) -> None:
         """Add global_cluster, local_cluster and cluster_probability to the fitted AnnData's `obs`.
 
-        Each name starts with `prefix`. A column that exists is not replaced.
+        Each name starts with `prefix`. A column that exists is not replaced. With `text`, global
+        clusters are the categories "1", "2", ..., as scanpy expects, and not whole numbers.
         """
         if not is_anndata(adata) or not adata.obs.index.equals(self.data.index):
             raise ValueError(
                 "adata must be the AnnData object that was fitted, with the same rows."
             )
         labels = self.labels(estimate=estimate).drop(columns="group").astype("category")
+        if text:
+            labels["global_cluster"] = labels.global_cluster.cat.rename_categories(str)
         own = uncertainty.own_probabilities(self._posterior, self._estimate(estimate))
         labels = labels.assign(cluster_probability=own[0]).add_prefix(prefix)
         if taken := [name for name in labels if name in adata.obs]:
@@ -556,6 +570,7 @@ class Fit:
             run = f"{self._posterior.chains} x {self.iterations:,} sweeps"
         verdict = "converged" if self.converged else "NOT converged"
         lines, groups = choices.in_brief(self._uncut), len(self.data.groups)
+        grouped = f" in {groups:,} group{'s' * (groups > 1)}" * self.data._grouped
         if self._saved.batches:
             lines.insert(0, choices.batches_in_words(self._saved.batches))
         if self._saved.cut:
@@ -563,7 +578,7 @@ class Fit:
                 0, f"cut at {self._saved.cut.number}; uncut it has {self._hierarchy.default}"
             )
         return (
-            f"Fit of {len(self.data):,} rows in {groups:,} group{'s' * (groups > 1)} "
+            f"Fit of {len(self.data):,} rows{grouped} "
             f"by method {self.method!r}, seed {self.seed}\n"
             f"  {run}, {len(self._posterior):,} draws, {verdict}\n"
             f"  global clusters in a draw: {median} (95% of draws: {low} to {high})"

@@ -51,7 +51,8 @@ def check_size(
     check_memory(
         size,
         f"Fitting {rows:,} rows in {groups:,} groups and keeping {draws:,} draws",
-        f"Check that {data._group_column!r} is the group column, lower max_local, keep fewer draws"
+        (f"Check that {data._group_column!r} is the group column, lower" if groups > 1 else "Lower")
+        + " max_local, keep fewer draws"
         + ("." if variational else ", or use method='variational'."),
     )
 

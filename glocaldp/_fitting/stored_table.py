@@ -23,14 +23,16 @@ from .json_values import decode, decode_index, encode, encode_index
 def data_header(data: GroupedData) -> dict[str, Any]:
     """The names in `data`."""
     names = [field.name for field in fields(Variable)]
+
+    def described(block: Block) -> list[Any]:
+        return [encode(tuple(getattr(v, name) for name in names)) for v in block.variables]
+
     return {
         "index": encode_index(data._index),
         "group_column": encode(data._group_column),
         "groups": encode(data._groups),
-        "variables": [
-            [encode(tuple(getattr(v, name) for name in names)) for v in block.variables]
-            for block in data._blocks
-        ],
+        "variables": list(map(described, data._blocks)),
+        "covariates": data._covariates and described(data._covariates),
         "batches": data._batches and encode(data._batches[:2]),
         "size": data._sizes and encode(data._sizes[:1]),
     }
@@ -43,6 +45,7 @@ def data_members(data: GroupedData) -> dict[str, np.ndarray]:
         "values": np.concatenate([block.values.ravel(order="F") for block in data._blocks]),
         "batch_codes": data._batches and data._batches.codes,
         "sizes": data._sizes and data._sizes.values,
+        "covariates": data._covariates and data._covariates.values,
         **{f"bounds.{b}": block.bounds for b, block in enumerate(data._blocks)},
     }
     return {name: array for name, array in members.items() if array is not None}
@@ -75,6 +78,7 @@ def restore_data(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Group
         )
         first += len(own)
     batches, size = header.get("batches"), header.get("size")
+    adjusted = tuple(Variable(*decode(variable)) for variable in header.get("covariates") or ())
     return GroupedData(
         decode_index(header["index"]),
         decode(header["group_column"]),
@@ -83,6 +87,7 @@ def restore_data(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Group
         tuple(blocks),
         batches and Batches._make([*decode(batches), arrays["batch_codes"]]),
         size and Sizes._make([*decode(size), arrays["sizes"]]),
+        Block(adjusted, blocks[0].rows, arrays["covariates"]) if adjusted else None,
     )
 
 # %% ../../nbs/fitting/stored_table.ipynb #ccc91ee3

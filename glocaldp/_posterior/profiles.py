@@ -72,7 +72,8 @@ def summary(posterior: Posterior, estimate: Estimate, level: str) -> pd.DataFram
         codes = posterior.unpack(estimate.global_codes)
         counts = cross_table(codes, data._codes, (codes.max() + 1, len(data._groups)))
         sizes = {("rows", ""): counts.sum(axis=1)}
-        sizes |= {("rows in", g): n for g, n in zip(data._groups, counts.T, strict=True)}
+        if data._grouped:
+            sizes |= {("rows in", g): n for g, n in zip(data._groups, counts.T, strict=True)}
         table = pd.concat([pd.DataFrame(sizes), _averages(posterior, 0, codes)], axis=1)
         return table.set_axis(estimate.global_names)
     tables = []

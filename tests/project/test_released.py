@@ -17,6 +17,7 @@ def keeps_working(then, now):
     """Whether every call that suited the parameters `then` suits those `now`."""
     if then is None or now is None:
         return then == now
+    now = [name if (name := parameter.split("=")[0]) in then else parameter for parameter in now]
     by_position = then[: then.index("*")] if "*" in then else then
     added = set(now) - set(then) - {"*"}
     return (
@@ -31,6 +32,8 @@ def keeps_working(then, now):
     [
         (["a", "b=1", "d=0", "*", "e=3", "c=2"], True),
         (["a", "b=1", "c=2"], True),
+        (["a=None", "b=1", "*", "c=2"], True),
+        (["a", "b", "*", "c=2"], False),
         (["a", "d=0", "b=1", "*", "c=2"], False),
         (["a", "*", "b=1", "c=2"], False),
         (["a", "b=5", "*", "c=2"], False),
