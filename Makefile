@@ -44,6 +44,7 @@ export: .venv/tools
 outputs: export
 	$(BIN)/python tools/run_notebooks.py $(NOTEBOOKS)
 
+# README.md and CONTRIBUTING.md, and then the site, which needs Quarto and npm on the PATH.
 docs: .venv/tools
 	$(BIN)/python tools/build_docs.py
 

@@ -1,9 +1,8 @@
 """Build the site into _docs/, and README.md and CONTRIBUTING.md from their notebooks.
 
-nbdev prepares the notebooks in _proc/, as it does for nbdev_docs. Quarto renders them if it is on
-the PATH, and smalldocs otherwise. No cell is run: pages show the outputs stored in the notebooks.
-A notebook that the sidebar leaves out, or a broken link that smalldocs finds, makes the exit
-status 1 once everything has been written.
+nbdev prepares the notebooks in _proc/, as it does for nbdev_docs, and Quarto renders them. No cell
+is run: pages show the outputs stored in the notebooks. The two Markdown files need no Quarto, and
+are written first.
 """
 
 import posixpath
@@ -15,13 +14,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import nbformat
-from execnb.nbio import read_nb, write_nb
 from nbconvert import MarkdownExporter
 from nbdev.serve import proc_nbs
 from nbformat import NotebookNode
 from report import report
-from smalldocs.layout import KATEX as KATEX_CDN
-from smalldocs.site import build
 
 from glocaldp._site.downloads import downloadable, readers_copy
 
@@ -31,10 +27,15 @@ STAGE = ROOT / "_proc"
 SITE = ROOT / "_docs"
 README_FIGURES = ROOT / "readme_files"
 KATEX_VERSION = "0.16.11"
+NO_QUARTO = """error: the site was not built, because Quarto is not on the PATH.
+Install it from https://quarto.org/docs/get-started/, or from conda-forge:
+    micromamba create -y -p ./.cache/quarto -c conda-forge quarto
+    micromamba run -p ./.cache/quarto make docs"""
 
 DIRECTIVE = re.compile(r"^# ?\| *([\w-]+):? *(.*)\n?", re.MULTILINE)
 # Code comes first, so that something like `f[0](x)` is not taken for a link.
 CODE_OR_LINK = re.compile(r"(`+).*?\1|(?<=\]\()(?P<path>[^\s()#:]+)(?=[)# ])", re.DOTALL)
+REMOTE_KATEX = re.compile(r"""https://[^"]*/(?=katex\.min\.(?:js|css)")""")
 WEB_FONT = re.compile(r"""@import ?(?:url\(["']?https:[^)]*\)|"https:[^"]*");""")
 
 
@@ -48,28 +49,18 @@ def relink(markdown: str, move: Callable[[str], str]) -> str:
     return CODE_OR_LINK.sub(lambda m: move(m["path"]) if m["path"] else m[0], markdown)
 
 
-def fetch_katex() -> Path | None:
-    "The folder of KaTeX's files, installed on first use; None if npm cannot provide them."
+def fetch_katex() -> Path:
+    "The folder of KaTeX's files, which npm installs on first use."
     prefix = ROOT / ".cache" / f"katex-{KATEX_VERSION}"
     dist = prefix / "node_modules" / "katex" / "dist"
-    if (dist / "katex.min.js").exists():
-        return dist
-    problem = "npm was not found"
-    if npm := shutil.which("npm"):
+    if not (dist / "katex.min.js").exists():
+        npm = shutil.which("npm") or sys.exit("error: the site needs npm, to fetch KaTeX.")
         prefix.mkdir(parents=True, exist_ok=True)
         options = ["--prefix", str(prefix), "--ignore-scripts", "--no-audit", "--no-fund"]
-        try:
-            command = [npm, "install", *options, f"katex@{KATEX_VERSION}"]
-            subprocess.run(command, check=True, stdout=subprocess.DEVNULL, timeout=120)
-            return dist
-        except subprocess.SubprocessError:
-            problem = "npm could not install KaTeX"
-    print(
-        f"note: {problem}, so readers will need a connection to see the maths. "
-        "Build again with a working npm to include KaTeX in the site.",
-        file=sys.stderr,
-    )
-    return None
+        command = [npm, "install", *options, f"katex@{KATEX_VERSION}"]
+        if subprocess.run(command, stdout=subprocess.DEVNULL).returncode:
+            sys.exit("error: npm could not fetch KaTeX, which draws the site's formulas.")
+    return dist
 
 
 def bundle_katex(dist: Path) -> None:
@@ -78,34 +69,11 @@ def bundle_katex(dist: Path) -> None:
     shutil.copytree(
         dist / "fonts", bundled / "fonts", ignore=shutil.ignore_patterns("*.ttf", "*.woff")
     )
-    (bundled / "contrib").mkdir()
-    for name in ("katex.min.css", "katex.min.js", "contrib/auto-render.min.js"):
-        shutil.copy(dist / name, bundled / name)
-    shutil.copy(dist.parent / "LICENSE", bundled)
+    for path in (dist / "katex.min.css", dist / "katex.min.js", dist.parent / "LICENSE"):
+        shutil.copy(path, bundled)
     for page in SITE.rglob("*.html"):
         address = posixpath.relpath(bundled.as_posix(), page.parent.as_posix())
-        page.write_text(page.read_text("utf-8").replace(KATEX_CDN, address), "utf-8")
-
-
-def render() -> list[str]:
-    "Render `STAGE` into `SITE`, and return the renderer's complaints."
-    if quarto := shutil.which("quarto"):
-        print("Rendering with Quarto")
-        config = STAGE / "_quarto.yml"  # smalldocs always uses KaTeX, and objects to this key
-        maths = f"html-math-method: {{method: katex, url: '{KATEX_CDN}/'}}"
-        config.write_text(f"{config.read_text('utf-8')}\n{maths}\n", "utf-8")
-        if status := subprocess.run([quarto, "render", "--no-execute"], cwd=STAGE).returncode:
-            sys.exit(f"error: quarto render ended with status {status}")
-        shutil.move(STAGE / SITE.name, SITE)
-        return []
-    print("Rendering with smalldocs")
-    for path in STAGE.rglob("*.ipynb"):  # it names a page after its file, and objects to this key
-        notebook = read_nb(path)
-        notebook.cells[0].source = re.sub(r"(?m)^output-file: .*\n", "", notebook.cells[0].source)
-        write_nb(notebook, path)
-    site = build(STAGE, quiet=True)
-    shutil.move(site.out, SITE)
-    return list(site.warnings)
+        page.write_text(REMOTE_KATEX.sub(f"{address}/", page.read_text("utf-8")), "utf-8")
 
 
 def add_downloads() -> None:
@@ -113,33 +81,41 @@ def add_downloads() -> None:
     for path in downloadable():
         name = path.relative_to(NBS)
         nbformat.write(readers_copy(path), SITE / name)
-        table = ", with your own table" * ('"#| tables' in path.read_text("utf-8"))
         link = (
             f'<p class="download"><a href="{name.name}" download>Download this notebook</a>. It '
-            f'runs after <a href="../guides/installing.html#the-course">one install</a>{table}.</p>'
+            'runs after <a href="../guides/installing.html#the-course">one install</a>.</p>'
         )
         page = (SITE / name).with_suffix(".html")
-        if not page.exists():  # Quarto drops a lesson's number from the name of its page
-            page = page.with_name(page.name.partition("_")[2])
         before, end, after = page.read_text("utf-8").rpartition("</header>")
         page.write_text(before + end + link + after, "utf-8")
 
 
-def build_site() -> list[str]:
-    "Render every notebook into `SITE`, and return the problems found."
+def listing_faults() -> list[str]:
+    "The notebooks that _quarto.yml leaves out, and those that it names but do not exist."
+    listed = set(re.findall(r"[\w/]+\.ipynb", (NBS / "_quarto.yml").read_text("utf-8")))
+    found = {path.relative_to(NBS).as_posix() for path in NBS.glob("**/[!_.]*.ipynb")}
+    found = {page for page in found if ".ipynb_checkpoints" not in page}
+    return [
+        f"nbs/_quarto.yml: add {page} to the sidebar, or under `internals`"
+        if page in found
+        else f"nbs/_quarto.yml: remove {page}, which does not exist"
+        for page in sorted(listed ^ found)
+    ]
+
+
+def build_site(quarto: str) -> None:
+    "Render every notebook into `SITE`, with nothing left to load from another host."
+    katex = fetch_katex()
     for folder in (STAGE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
-    config = (ROOT / "_quarto.yml").read_text("utf-8")
-    proc_nbs(skip_folder_re=r"^[_.]|^results$")
-    pages = [path.relative_to(STAGE).as_posix() for path in sorted(STAGE.rglob("*.ipynb"))]
-    problems = [f"nbs/{p}: add it to the sidebar in _quarto.yml" for p in pages if p not in config]
-    problems += render()
+    proc_nbs(skip_folder_re=r"^[_.]|^results$", n_workers=0)
+    if status := subprocess.run([quarto, "render", "--no-execute"], cwd=STAGE).returncode:
+        sys.exit(f"error: quarto render ended with status {status}")
+    shutil.move(STAGE / SITE.name, SITE)
     add_downloads()
+    bundle_katex(katex)
     for stylesheet in SITE.rglob("*.css"):  # the theme would fetch a font from another host
         stylesheet.write_text(WEB_FONT.sub("", stylesheet.read_text("utf-8")), "utf-8")
-    if dist := fetch_katex():
-        bundle_katex(dist)
-    return problems
 
 
 def build_markdown(source: str, target: str) -> None:
@@ -185,9 +161,12 @@ def main() -> int:
     shutil.rmtree(README_FIGURES, ignore_errors=True)
     build_markdown("index.ipynb", "README.md")
     build_markdown("contributing.ipynb", "CONTRIBUTING.md")
-    problems = build_site()
-    print(f"Wrote README.md, CONTRIBUTING.md and {SITE.name}/index.html")
-    return report(problems)
+    print("Wrote README.md and CONTRIBUTING.md", flush=True)
+    if faults := listing_faults():
+        return report(faults)
+    build_site(shutil.which("quarto") or sys.exit(NO_QUARTO))
+    print(f"Wrote the site. To read it: python -m http.server -b 127.0.0.1 -d {SITE.name}")
+    return 0
 
 
 if __name__ == "__main__":

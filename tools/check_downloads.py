@@ -2,8 +2,8 @@
 
 Arguments name the notebooks to run, such as 05_gibbs; without any, all are run.
 
-The worked analyses need a table that a reader must bring, and are left to the tests. A notebook
-that loads the TCGA files runs only if GLOCALDP_DATA names their folder.
+The check fetches no data. A notebook that would fetch the TCGA files runs only if GLOCALDP_DATA
+names their folder, and one that would fetch a labelled table only if GLOCALDP_BENCHMARK names its.
 """
 
 import os
@@ -19,6 +19,7 @@ from report import report
 from glocaldp._site.downloads import downloadable, readers_copy
 
 ROOT = Path(__file__).resolve().parent.parent
+FOLDERS = {"load_tcga_gi": "GLOCALDP_DATA", '"#| tables': "GLOCALDP_BENCHMARK"}
 PACKAGED = ("setup.py", "settings.ini", "pyproject.toml", "MANIFEST.in", "LICENSE", "README.md")
 
 
@@ -39,7 +40,7 @@ def install(folder: Path) -> Path:
 def run(path: Path, programs: Path) -> list[str]:
     """Run the reader's copy of one notebook in an empty folder, and return its fault, if any."""
     text = path.read_text("utf-8")
-    if '"#| tables' in text or ("load_tcga_gi" in text and "GLOCALDP_DATA" not in os.environ):
+    if any(sign in text and folder not in os.environ for sign, folder in FOLDERS.items()):
         print(f"{path.name}: skipped, for want of its data", flush=True)
         return []
     environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.defpath}", "PYTHONPATH": ""}

@@ -20,7 +20,7 @@ jobs:
       - run: make test
       - run: make -j2 --output-sync heavy-check install-check downloads-check
 
-  # Quarto is not installed, so smalldocs renders the site. The runner has Chrome and npm.
+  # The runner has Chrome and npm.
   site:
     runs-on: ubuntu-latest
     steps:
@@ -28,6 +28,9 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
+      - uses: quarto-dev/quarto-actions/setup@v2
+        with:
+          version: 1.9.38
       - run: make site-check
       - name: The generated Markdown is up to date
         run: git diff --exit-code -- README.md CONTRIBUTING.md readme_files

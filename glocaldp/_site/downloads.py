@@ -17,11 +17,17 @@ _DIRECTIVE = re.compile(r"(?m)^#\| *(.*)\n?")
 _PAGE_LINK = re.compile(r"\[([^][]*)\]\([\w./]+\.ipynb(?:#[\w.-]+)?\)")
 
 
+def _runs_alone(path: Path) -> bool:
+    """Whether the notebook has code, and fetches any labelled table that it reads."""
+    code = "\n".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code")
+    return bool(code) and ("tables" not in _DIRECTIVE.findall(code) or 'source = "https:' in code)
+
+
 def downloadable() -> list[Path]:
-    """The lessons, and the guides that have code."""
+    """The lessons and the guides that a reader can run."""
     folders = [get_config().nbs_path / name for name in ("course", "guides")]
     paths = [path for folder in folders for path in sorted(folder.glob("*.ipynb"))]
-    return [path for path in paths if '"cell_type": "code"' in path.read_text("utf-8")]
+    return [path for path in paths if _runs_alone(path)]
 
 
 def readers_copy(path: Path) -> nbformat.NotebookNode:

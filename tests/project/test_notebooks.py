@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import nbformat
 import pytest
 
@@ -38,6 +39,24 @@ def test_no_download_uses_a_name_from_a_hidden_cell(tmp_path):
     command = [BIN / "ruff", "check", "--isolated", "--select", "F821", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_the_clinical_guide_fetches_its_table(tmp_path, monkeypatch):
+    """A folder of four files in the publisher's format stands in for the publisher."""
+    hospitals = ["cleveland", "hungarian", "switzerland", "va"]
+    for name in hospitals:
+        (tmp_path / f"processed.{name}.data").write_text("50.0,1,4,120,0,?,0,150,0,-.5,2,?,7,1\n")
+    cells = readers_copy(ROOT / "nbs/guides/clinical_table.ipynb").cells
+    imports, fetch = [cell.source for cell in cells if cell.cell_type == "code"][:2]
+    fetch, replaced = re.subn(r"https://[^\"]+", tmp_path.as_uri(), fetch)
+    assert replaced == 1
+    monkeypatch.delenv("GLOCALDP_BENCHMARK", raising=False)
+    monkeypatch.chdir(tmp_path)
+    with matplotlib.rc_context():
+        exec(f"{imports}\n{fetch}", {})
+    header, *rows = Path("data/heart_disease.csv").read_text().splitlines()
+    assert header.startswith("hospital,age,sex,") and header.endswith(",ca,thal,num")
+    assert rows == [f"{name},50,1,4,120,0,,0,150,0,-0.5,2,,7,1" for name in hospitals]
 
 
 def test_the_library_is_in_step_with_the_notebooks(tmp_path):

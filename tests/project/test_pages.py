@@ -60,6 +60,17 @@ def test_no_prose_is_dropped():
         assert {cell.id for cell in others if cell.cell_type == "markdown"} <= kept, path
 
 
+def test_no_output_makes_quarto_load_scripts_from_another_host():
+    kinds = {
+        kind
+        for path in NOTEBOOKS
+        for cell in processed(path).cells
+        for output in cell.get("outputs", [])
+        for kind in output.get("data", {})
+    }
+    assert "text/markdown" in kinds and not kinds & {"text/html", "application/javascript"}
+
+
 def test_no_link_is_made_inside_another():
     for path in NOTEBOOKS:
         for cell in processed(path).cells:
