@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ._analysis.plot_style import cluster_color, cluster_marker, new_axes, plain
+from ._analysis.tree_plot import draw_tree  # noqa: F401
+from ._analysis.type_plots import draw_shares  # noqa: F401
 from ._base.checks import finite, listing, one_of, whole  # noqa: F401
 from ._data.blocks import Block, block_rows
 from ._data.grouped_data import GroupedData
@@ -21,7 +23,7 @@ from ._data.variables import Variable
 from ._fitting.fit import Fit
 from ._posterior.cluster_names import cluster_order
 from ._posterior.densities import density_band
-from ._posterior.diagnostics import monitored  # noqa: F401
+from ._posterior.diagnostics import monitored, r_hat_text  # noqa: F401
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -402,8 +404,7 @@ def plot_trace(fit: Fit, quantity: str = "log_posterior", *, ax: "Axes | None" =
     if quantity in ("alpha", "gamma") and chains.max() > 50 * chains.min():
         ax.set_yscale("log")
     checks = fit.diagnostics().loc[quantity]
-    r_hat, ess = np.ceil(1000 * checks.r_hat) / 1000, np.floor(checks.ess_bulk)  # as warnings round
-    ax.set_title(f"R-hat {r_hat:.3f}, ESS {ess:,.0f}")
+    ax.set_title(f"R-hat {r_hat_text(checks.r_hat)}, ESS {np.floor(checks.ess_bulk):,.0f}")
     ax.set(xlabel="sweep", ylabel=quantity)
     ax.locator_params(axis="x", nbins=5)
     return ax
@@ -427,99 +428,22 @@ def plot_autocorrelation(
     ax.set(xlabel="lag, in kept draws", ylabel="autocorrelation", title=quantity)
     return ax
 
-# %% ../nbs/analysis/tree_plot.ipynb #0b5f375d
+# %% ../nbs/analysis/tree_plot.ipynb #e27487fd
 def plot_tree(fit: Fit, *, most: int | None = None, ax: "Axes | None" = None) -> "Axes":
     """The tree from one cluster down to `most`, with a branch as wide as each cluster is large.
 
     A dashed line crosses the fit's own clusters, which are named and coloured. The separation of
     each division stands to the right. By default the tree goes four levels beyond the fit's.
     """
-    tree, own = fit._hierarchy, fit._count
-    most = min(tree.most, max(own, tree.default) + 4 if most is None else whole("most", most))
-    members, names, order = tree.members(), tree.level(own) + 1, [2 * tree.most - 2]
-    sizes, born = members @ tree.sizes, {order[0]: 1}
-    for count in range(2, most + 1):  # undo the joins, the larger part to the left
-        parts = sorted(tree.children[tree.most - count].tolist(), key=lambda node: -sizes[node])
-        at = order.index(2 * tree.most - count)
-        order[at : at + 1], born = parts, born | dict.fromkeys(parts, count)
-    widths, gap = sizes / sizes[-1], 1.2 / most
-    centres = np.cumsum(widths[order] + gap) - widths[order] / 2
-    place = {
-        node: np.average(centres, weights=(members[order] @ members[node]) * sizes[order])
-        for node in born
-    }
+    return draw_tree(fit._hierarchy, fit._count, None if most is None else whole("most", most), ax)
 
-    ax = new_axes(ax, (6.5, 1.2 + min(0.33 * most, 9)))
-    for node, first in born.items():
-        inside, half = np.unique(names[members[node]]), max(widths[node], 0.008) / 2
-        last = most + 0.3 if node in order else 2 * tree.most - node - 0.75
-        style: dict[str, Any] = {
-            "color": cluster_color(inside[0]) if len(inside) == 1 else "0.7",
-            "linewidth": 0.4,
-        }
-        ax.fill_betweenx([first - 0.25, last], place[node] - half, place[node] + half, **style)
-        if first <= own < last + 0.3:
-            box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
-            ax.text(place[node], own, str(inside[0]), ha="center", va="center", size=8, bbox=box)
-        if node not in order:
-            left, right = sorted(tree.children[node - tree.most].tolist(), key=place.__getitem__)
-            tops = place[node] - half + np.array([0, widths[left]])
-            for part, top in zip((left, right), tops, strict=True):
-                edge = np.array([top, place[part] - widths[part] / 2])
-                ax.fill_betweenx([last, last + 0.5], edge, edge + max(widths[part], 0.008), **style)
-    if own <= most:
-        ax.axhline(own, color="black", linestyle="--", linewidth=0.8)
-    ax.set(xticks=[], yticks=range(1, most + 1), ylim=(most + 0.4, 0.6), ylabel="global clusters")
-    depths = ax.secondary_yaxis("right")
-    depths.set_yticks(
-        range(2, most + 1), [f"{depth:.2f}" for depth in tree.separation[::-1][: most - 1]]
-    )
-    depths.set_ylabel("separation")
-    return ax
-
-# %% ../nbs/analysis/type_plots.ipynb #51d3503d
+# %% ../nbs/analysis/type_plots.ipynb #80d2a210
 def plot_group_clusters(
     fit: Fit, *, estimate: str = "least_squares", ax: "Axes | None" = None
 ) -> "Axes":
-    """A bar for each group, divided by its shares of the global clusters and sorted by its type.
+    """A bar for each group, divided by its rows in the global clusters and sorted by its type.
 
     The probability of each group's type stands to its right. Of over 60 groups, none is named.
     """
-    types = fit.group_clusters(estimate=estimate)
-    shares = fit.proportions(estimate=estimate).estimate.to_numpy().reshape(len(types), -1)
-    order = np.lexsort((-shares[:, 0], types.group_cluster))
-    types, shares, named = types.iloc[order], shares[order], len(types) <= 60
-    kinds = types.group_cluster.to_numpy()
-    places = np.arange(len(types)) + max(1, len(types) / 40) * (kinds - 1)
-    ax = new_axes(ax, (6.5, 1.4 + min(0.17 * places[-1], 11)))
-    for code, (own, ends) in enumerate(zip(shares.T, shares.cumsum(axis=1).T, strict=True), 1):
-        ax.barh(
-            places,
-            own,
-            0.85 if named else 1,
-            ends - own,
-            color=cluster_color(code),
-            label=str(code),
-        )
-    ax.set_yticks(
-        places[: len(places) * named], [plain(name) for name in types.index if named], size=8
-    )
-    for place, chance in zip(places, types.probability if named else [], strict=False):
-        ax.text(1.02, place, f"{chance:.2f}", va="center", size=8)
-    for kind in np.unique(kinds):
-        ax.text(
-            1.13, places[kinds == kind].mean(), f"type {kind}", va="center", weight="bold", size=9
-        )
-    ax.set(xlim=(0, 1), ylim=(places[-1] + 0.7, -0.7), xlabel="share of the group's rows")
-    ax.legend(
-        title="global cluster",
-        ncols=10,
-        frameon=False,
-        fontsize=8,
-        title_fontsize=8,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        columnspacing=0.8,
-        handlelength=1,
-    )
-    return ax
+    counts = fit.summary(estimate=estimate)["rows in"].T
+    return draw_shares(counts, fit.group_clusters(estimate=estimate), ax)

@@ -18,6 +18,7 @@ from ._analysis.cluster_rows import Cluster, clusters_of, positions_in
 from glocaldp._analysis.plot_style import (
     cluster_color,
     cluster_linestyle,
+    distinct_colors,
     line_style,
     new_axes,
     plain,
@@ -108,9 +109,9 @@ def _kaplan_meier(one: _FollowUp) -> np.ndarray:
     return np.vstack([[0, 1, 1, 1], steps]).T
 
 
-def _draw_curve(ax: "Axes", one: _FollowUp, dashes: Any, bands: bool) -> None:
+def _draw_curve(ax: "Axes", one: _FollowUp, color: str, dashes: Any, bands: bool) -> None:
     """Draw one cluster's curve and its censored times; with no follow-up, only a legend entry."""
-    name, color = one.cluster.name, cluster_color(one.cluster.label)
+    name = one.cluster.name
     if not len(one.time):
         ax.plot([], [], color=color, linestyle=dashes, label=plain(f"{name} (no follow-up)"))
         return
@@ -118,7 +119,8 @@ def _draw_curve(ax: "Axes", one: _FollowUp, dashes: Any, bands: bool) -> None:
     ax.step(times, curve, where="post", color=color, linestyle=dashes, label=plain(name))
     censored = one.time[~one.event]
     heights = curve[np.searchsorted(times, censored, side="right") - 1]
-    ax.scatter(censored, heights, s=18, marker="|", color=color, linewidths=0.7)
+    many = len(censored) > 500  # which would make a vector image large
+    ax.scatter(censored, heights, s=18, marker="|", color=color, linewidths=0.7, rasterized=many)
     if bands:
         ax.fill_between(times, lower, upper, step="post", color=color, alpha=0.15, linewidth=0)
 
@@ -131,7 +133,7 @@ def _line_styles(clusters: list[Cluster]) -> list[Any]:
     return [line_style(colors[:k].count(color)) for k, color in enumerate(colors)]
 
 # %% ../nbs/analysis/survival.ipynb #64afd063
-def _write_at_risk(ax: "Axes", curves: list[_FollowUp]) -> None:
+def _write_at_risk(ax: "Axes", curves: list[_FollowUp], colors: list[str]) -> None:
     """Write a row of numbers at risk for each curve, below the label of the time axis."""
 
     def write(text: str, row: int, x: float, along: str, shift: float = 0, **style: Any) -> None:
@@ -153,7 +155,7 @@ def _write_at_risk(ax: "Axes", curves: list[_FollowUp]) -> None:
     write("at risk", 0, 0, "axes fraction", -14, ha="right", weight="bold")
     for row, one in enumerate(curves, start=1):
         write(plain(one.cluster.name), row, 0, "axes fraction", -24, ha="right")
-        write("■", row, 0, "axes fraction", -14, ha="right", color=cluster_color(one.cluster.label))
+        write("■", row, 0, "axes fraction", -14, ha="right", color=colors[row - 1])
         for tick in ticks:
             write(str((one.time >= tick).sum()), row, tick, "data", ha="center")
 
@@ -181,8 +183,10 @@ def plot_survival(
     curves = _follow_up(labels, time, event, level, group)
     table_height = 0.155 * len(curves) * at_risk
     ax = new_axes(ax, (7, max(3.8, 0.8 + 0.2 * len(curves)) + table_height))
-    for one, dashes in zip(curves, _line_styles([one.cluster for one in curves]), strict=True):
-        _draw_curve(ax, one, dashes, bands)
+    clusters = [one.cluster for one in curves]
+    colors = distinct_colors([cluster.label for cluster in clusters])
+    for one, color, dashes in zip(curves, colors, _line_styles(clusters), strict=True):
+        _draw_curve(ax, one, color, dashes, bands)
     unit = getattr(time, "name", None)
     ax.set(xlabel=plain("time" if unit is None else unit), ylabel="survival", ylim=(0, 1.03))
     if group is not None:
@@ -193,7 +197,7 @@ def plot_survival(
         ax.set_title(note, loc="right", fontsize=8)
     ax.legend(title="cluster", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
     if at_risk:
-        _write_at_risk(ax, curves)
+        _write_at_risk(ax, curves, colors)
     return ax
 
 # %% ../nbs/analysis/survival.ipynb #204a8ca5

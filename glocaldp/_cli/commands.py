@@ -12,9 +12,11 @@ from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from .._base.atomic_folder import recover
 from .._base.checks import listing, warn, whole
 from .._base.spelling import match_name
 from .flag_values import respelled
@@ -26,14 +28,22 @@ from glocaldp._cli.inputs import (
     plotted_columns,
     read_rows,
 )
-from .results import NO_EXTRAS, result_files, summary_text, with_ids, write_results
+from glocaldp._cli.results import (
+    FILES,
+    NO_EXTRAS,
+    OPTIONAL_FILES,
+    results_of,
+    saved_elsewhere,
+    write_results,
+)
 from .._data.simulation import simulate
 from .._fitting.fit import Fit, load
 from .._fitting.model import GLocalDP, UnsetText
 from .._model.prior import Prior
 from .._posterior.estimate import ESTIMATES
 from .._posterior.prediction import predict
-from .._report.findings import Results
+from .._report.display import summary_text
+from .._report.files import with_ids
 from .._tables.read_write import write_table
 
 # %% ../../nbs/cli/commands.ipynb #aa206fae
@@ -78,38 +88,49 @@ RUN_FLAGS = {
 
 
 def _check_results(
-    flags: Namespace, inputs: list[Path], optional: tuple[bool, bool, bool], kept: str = ""
-) -> None:
-    """Refuse what cannot be delivered. `optional` has the arguments of `result_files`."""
+    flags: Namespace, inputs: list[Path], asked: dict[str, Any], own: Path | None
+) -> list[str]:
+    """Refuse what cannot be delivered, and name the files that may be replaced.
+
+    `asked` has what each flag of `OPTIONAL_FILES` asks for. `own` is the fit's checkpoint or saved
+    file, which may be the folder's `fit.npz`.
+    """
     if flags.clusters is not None:
         whole("--clusters", flags.clusters)
-    wanted, others = result_files(*optional)
-    _check_output([flags.out / name for name in wanted if name != kept], inputs, flags.overwrite)
+    optional = [(name, asked[flag]) for flag, files in OPTIONAL_FILES.items() for name in files]
+    names = [*FILES, *(name for name, wanted in optional if wanted)]
+    others = dict.fromkeys(name for name, _ in optional if name not in names)
+    ours = ["fit.npz"] * (own is not None and own.resolve() == (flags.out / "fit.npz").resolve())
+    _check_output([flags.out / name for name in names if name not in ours], inputs, flags.overwrite)
     if stale := [name for name in others if (flags.out / name).exists()]:
         warn(f"This run does not write {listing(stale)}, so {flags.out} keeps an earlier one.")
+    return names if flags.overwrite else ours
 
 
-def _deliver(fit: Fit, flags: Namespace, kept: str = "") -> None:
-    """Show the summary, and only then write the files, so that no failure can lose it."""
-    if flags.stability:
-        fit.stability(progress=not flags.quiet)
-    results = Results(fit, (fit._saved.extras or NO_EXTRAS).estimate)
-    text = summary_text(results)
-    if not flags.quiet:
-        print(text, flush=True)
+def _deliver(fit: Fit, flags: Namespace, replaceable: list[str], saves: bool = True) -> None:
+    """Show the summary, and then write the files. No failure loses a new fit."""
+    text = ""
     try:
-        write_results(results, flags.out, kept)
-    except OSError:
-        if flags.quiet:
+        if flags.stability:
+            fit.stability(progress=not flags.quiet)
+        text = summary_text(results := results_of(fit))
+        if not flags.quiet:
             print(text, flush=True)
-        raise
+        write_results(fit, results, flags.out, replaceable, saves)
+    except (OSError, ValueError, MemoryError, ImportError) as error:
+        if flags.quiet and text:
+            print(text, flush=True)
+        reason = str(getattr(error, "strerror", None) or error).rstrip(".")
+        reason += ", and --overwrite was not given" * isinstance(error, FileExistsError)
+        spare = saved_elsewhere(fit) if flags.command == "fit" or flags.stability else ""
+        raise OSError(f"No results were written to {flags.out}: {reason}. {spare}") from error
     if not flags.quiet:
         print(f"\nResults are in {flags.out}. Start with report.html.")
 
 
 def fit_table(flags: Namespace, notes: list[str]) -> None:
-    optional = flags.batch is not None, bool(flags.compare), flags.stability
-    _check_results(flags, [flags.table, *flags.more], optional)
+    recover(flags.out)
+    replaceable = _check_results(flags, [flags.table, *flags.more], vars(flags), flags.checkpoint)
     model, (data, extras) = _model(flags), grouped_data(flags)
     run = {name: getattr(flags, name) for name in [*RUN_FLAGS, "method", "checkpoint"]}
     if flags.checkpoint is not None:  # it may be in the results folder, which is yet to be made
@@ -121,13 +142,12 @@ def fit_table(flags: Namespace, notes: list[str]) -> None:
     try:
         fit = fit if flags.clusters is None else fit.cut(flags.clusters)
     except ValueError as error:  # the fit may have taken long, so it is not thrown away
-        flags.out.mkdir(parents=True, exist_ok=True)
-        fit.save(flags.out / "fit.npz", overwrite=True)
+        _deliver(fit, flags, replaceable)
         again = shlex.join(["glocaldp", "report", str(flags.out), "--out", str(flags.out)])
         raise ValueError(
-            f"{error} The fit is saved: run {again} --clusters K --overwrite"
+            f"{error} The results are those of the uncut fit: run {again} --clusters K --overwrite"
         ) from None
-    _deliver(fit, flags)
+    _deliver(fit, flags, replaceable)
 
 # %% ../../nbs/cli/commands.ipynb #a7630f5b
 def _saved_fit(path: Path) -> Path:
@@ -135,25 +155,28 @@ def _saved_fit(path: Path) -> Path:
 
 
 def report_fit(flags: Namespace) -> None:
+    recover(flags.out)
     fit = load(saved := _saved_fit(flags.fit))
     extras, target = fit._saved.extras or NO_EXTRAS, flags.out / "fit.npz"
     plotted = plotted_columns(flags, fit.data) or extras.plotted
     fit._saved = fit._saved._replace(
         extras=extras._replace(estimate=flags.estimate or extras.estimate, plotted=plotted)
     )
-    kept = "fit.npz" if target.exists() and target.samefile(saved) else ""
+    in_place = target.resolve() == saved.resolve()
     changed = flags.clusters is not None or flags.stability
-    stable = flags.stability or (fit._saved.refits is not None and flags.clusters is None)
-    _check_results(
-        flags, [saved], (fit.data._batches is not None, bool(extras.compared), stable), kept
-    )
+    asked = {
+        "batch": fit.data._batches,
+        "compare": extras.compared,
+        "stability": flags.stability or (fit._saved.refits is not None and flags.clusters is None),
+        "survival": extras.survival,
+    }
+    replaceable = _check_results(flags, [saved], asked, saved)
     if changed:
-        if kept and not flags.overwrite:
+        if in_place and not flags.overwrite:
             raise ValueError(f"{target} would change. Add --overwrite, or choose another --out.")
         fit._saved = fit._saved._replace(command=f"{fit._saved.command}\n{flags.typed}".strip())
-    _deliver(
-        fit if flags.clusters is None else fit.cut(flags.clusters), flags, kept * (not changed)
-    )
+    fit = fit if flags.clusters is None else fit.cut(flags.clusters)
+    _deliver(fit, flags, replaceable, saves=changed or not in_place)
 
 # %% ../../nbs/cli/commands.ipynb #6bcedfea
 def _new_rows(flags: Namespace, fit: Fit) -> pd.DataFrame:
@@ -206,8 +229,7 @@ def predict_table(flags: Namespace) -> None:
     frame, estimate = _new_rows(flags, fit), _estimate(flags, fit)
     labels, (own, local) = predict(fit._posterior, fit._estimate(estimate), fit._new_rows(frame)[0])
     density = fit.log_density(frame).to_numpy()
-    numbers = {"probability": own, "log_density": density, "local_probability": local}
-    labels = with_ids(labels, numbers)
+    labels = with_ids(labels.assign(probability=own, log_density=density, local_probability=local))
     flags.out.parent.mkdir(parents=True, exist_ok=True)
     write_table(labels, flags.out)
     print(f"Wrote the labels of {len(frame):,} rows to {flags.out}")

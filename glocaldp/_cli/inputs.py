@@ -26,6 +26,7 @@ from glocaldp._cli.flag_values import (
     ordered,
     ordinal_flags,
 )
+from .ids import id_index
 from .._data.grouped_data import GroupedData
 from .._data.inference import infer_roles, stacked
 from .._fitting.stored_table import Extras
@@ -71,7 +72,7 @@ def read_rows(
         warn(f"Column {ids!r} has no id in row {listing((frame.index[empty] + 1).tolist(), 3)}.")
     if repeated := frame[ids][frame[ids].duplicated() & ~empty].tolist():
         warn(f"The id {repeated[0]!r} occurs more than once. Each row is taken as its own subject.")
-    return frame.set_index(ids, drop=False)
+    return frame.set_axis(id_index(frame[ids]))
 
 # %% ../../nbs/cli/inputs.ipynb #b0635471
 def group_name(file: Path) -> str:

@@ -65,10 +65,11 @@ def fit_variationally(
             best = max(optima, key=lambda optimum: optimum.score())
             record = VariationalSampler(packed, settings.prior, best.q).record(draws, rng)
         run = Run([], len(best.bounds), np.arange(draws), record)
-        saved = Saved(data, settings, layout, "variational", seed, "dispersed", Schedule(()), run)
+        schedule = Schedule((cap,))
+        saved = Saved(data, settings, layout, "variational", seed, "dispersed", schedule, run)
         bounds = tuple((np.array(best.bounds) + layout.log_jacobian(data).sum()).tolist())
         saved = saved._replace(finished=best.converged, bounds=bounds, batches=batches)
-        return fused(saved, packed, options)
+        return fused(saved._replace(restarts=restarts), packed, options)
 
     return with_enough_room(settings, attempt, levels_filled)
 

@@ -8,7 +8,6 @@ __all__ = ['Fit', 'load']
 # %% ../../nbs/fitting/fit.ipynb #59000693
 import os
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ from .._cuts.hierarchy import Hierarchy, hierarchy_of
 from .._cuts.structure import structure_of, tree_table
 from .._data.blocks import blank_rows
 from .._data.grouped_data import GroupedData
-from . import batches, choices
+from . import batches, choices, gathering
 from .engines import extend
 from .recutting import with_cut
 from .stability import refits_of, stability_tables
@@ -43,6 +42,7 @@ from glocaldp._posterior.diagnostics import (
     chain_agreement,
     diagnose,
     failures,
+    full_levels,
     truncation_problems,
 )
 from glocaldp._posterior.estimate import (
@@ -54,6 +54,8 @@ from glocaldp._posterior.estimate import (
 )
 from .._posterior.sample import trace
 from .._posterior.uncertainty import CredibleBall
+from .._report.display import short_html
+from .._report.results import SHOWN, Findings, Results, Verdict
 from .._tables.foreign_frames import is_anndata
 
 # %% ../../nbs/fitting/fit.ipynb #d9a369dd
@@ -64,11 +66,6 @@ def _level(level: str) -> str:
 def _check_new(path: str | os.PathLike[str], overwrite: bool) -> None:
     if not overwrite and Path(path).expanduser().exists():
         raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
-
-
-def _report() -> Any:
-    """The report is built on `Fit` and its plots, so it is loaded by name when it is wanted."""
-    return import_module("glocaldp._report.page")
 
 
 def _probability(probability: float) -> float:
@@ -406,7 +403,8 @@ class Fit:
         A quantity passes with R-hat at most 1.01 and both ESS at least 400. In a default fit it
         also passes if `mc_error` is too small to matter: at most 0.25 for the number of clusters,
         and 0.025 for a partition, where it is that of the chance that two rows share a cluster.
-        There the log posterior, alpha and gamma describe only the components, and always pass.
+        There the log posterior, alpha and gamma describe only the components, and are not judged.
+        `verdict` says which of these applies, and `ok` is false only where the run fails.
         """
         self._needs_chains("R-hat and effective sample sizes")
         return self._checks.copy()
@@ -485,8 +483,10 @@ class Fit:
         overwrite
             Whether to replace an existing file.
         """
+        from glocaldp._report.page import write_report  # which loads Matplotlib
+
         _check_new(path, overwrite)
-        _report().write_report(self, path, estimate, compare, survival)
+        write_report(self._results(estimate, SHOWN, compare, survival), path)
 
     def extend(
         self,
@@ -585,7 +585,65 @@ class Fit:
         ) + "".join(f"\n  {line}" for line in lines)
 
     def _repr_html_(self) -> str:
-        return _report().short_html(self)
+        return short_html(self._findings())
+
+    def _findings(self, estimate: str = ESTIMATES[0]) -> Findings:
+        """The part of the record of results that the opening sentences need."""
+        saved, posterior, named = self._saved, self._posterior, self._estimate(estimate)
+        notes = [note for note in saved.notes if not note.startswith("Not converged")]
+        copies = shifted_copies(self._uncut)
+        return Findings(
+            **gathering.cluster_findings(posterior, named, self.labels(estimate=estimate)),
+            setup=gathering.setup_of(saved, self._uncut, estimate, self.converged),
+            verdict=Verdict(
+                **gathering.valleys(self._hierarchy, self._count, named),
+                structure=self.structure,
+                asked=saved.cut.number if saved.cut else None,
+                follows=gathering.followed(posterior, named),
+                copies=bool(copies),
+            ),
+            sharing=self.sharing(estimate=estimate),
+            contribution=self.contribution(estimate=estimate),
+            outliers=self.outliers(),
+            diagnostics=None if self.method == "variational" else self.diagnostics(),
+            stability=None if saved.refits is None else self.stability(estimate=estimate),
+            truncated=full_levels(self._uncut),
+            warnings=[*notes, *truncation_problems(self._uncut), *filter(None, [copies])],
+            description=repr(self),
+        )
+
+    def _results(
+        self,
+        estimate: str = ESTIMATES[0],
+        most: int | None = None,
+        compare: Any = None,
+        survival: Any = None,
+    ) -> Results:
+        """The record of results, for all variables or for the `most` relevant."""
+        if not isinstance(compare, pd.DataFrame | pd.Series | None):
+            raise ValueError(
+                "compare must be a column or several, as in frame[['diagnosis', 'arm']]."
+            )
+        if survival is not None and not (isinstance(survival, tuple | list) and len(survival) == 2):
+            raise ValueError("survival must be a pair of columns, as in (frame.days, frame.died).")
+        found, named = self._findings(estimate), self._estimate(estimate)
+        sorts = len(found.counts) > 4 and len(found.sizes) > 1  # fewer are compared at a glance
+        return Results(
+            **vars(found),
+            **gathering.cluster_tables(self._posterior, named, found.contribution, most),
+            guessed=undecided(self._posterior, named),
+            hierarchy=self._hierarchy,
+            level=self._count,
+            tree=self.tree(),
+            proportions=self.proportions(estimate=estimate),
+            types=self.group_clusters(estimate=estimate) if sorts else None,
+            choices=self.choices(),
+            comparisons={
+                name: self.compare(column, estimate=estimate)
+                for name, column in pd.DataFrame(compare).items()
+            },
+            survival=survival,
+        )
 
     @cached_property
     def _checks(self) -> pd.DataFrame:

@@ -77,6 +77,7 @@ class Saved(NamedTuple):
     hierarchy: Hierarchy | None = None  # the tree of clusters, once it has been cut
     cut: Cut | None = None  # if so, `estimates` are those of the cut
     refits: np.ndarray | None = None  # (refits, rows) global codes, once stability was asked for
+    restarts: int = 0  # of a variational fit; 0 in a file of version 3 or earlier
 
     @property
     def recorded(self) -> GroupedData:
@@ -190,6 +191,7 @@ def _header(saved: Saved) -> dict[str, Any]:
         "data": data_header(saved.recorded),
         "settings": saved.settings._asdict() | {"prior": dataclasses.asdict(saved.settings.prior)},
         "done": saved.run.done,
+        "restarts": saved.restarts,
         "extras": saved.extras and saved.extras.header(),
         "random_states": [chain.rng.bit_generator.state for chain in saved.run.chains],
         **{
@@ -324,6 +326,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
         hierarchy=_restore_record(arrays, Hierarchy, "tree"),
         cut=_restore_cut(arrays, draws),
         refits=arrays.get("refits"),
+        restarts=header.get("restarts", 0),
         command=header.get("command", ""),
         notes=tuple(header.get("notes", ())),
         extras=header.get("extras") and restore_extras(header["extras"], arrays, data.index),

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['R_HAT', 'ESS', 'OF_COMPONENTS', 'SMALL_LEVEL', 'HOW_TO_CUT', 'ConvergenceWarning', 'TruncationWarning', 'monitored',
-           'check', 'diagnose', 'shortfall', 'failures', 'adjusted_rand', 'rand_indices', 'chain_agreement',
-           'full_levels', 'truncation_problems']
+           'check', 'diagnose', 'shortfall', 'r_hat_text', 'failures', 'adjusted_rand', 'rand_indices',
+           'chain_agreement', 'full_levels', 'truncation_problems']
 
 # %% ../../nbs/posterior/diagnostics.ipynb #dea389a1
 import numpy as np
@@ -102,9 +102,16 @@ def diagnose(posterior: Posterior) -> pd.DataFrame:
     table = check(quantities)
     errors = {name: monte_carlo_error(values) for name, values in quantities.items()}
     table["mc_error"] = pd.Series(errors | _partition_errors(posterior))
-    if posterior.settings.adapts:
+    adapts, usual = posterior.settings.adapts, table.ok.copy()
+    if adapts:
         table["ok"] |= table.r_hat.notna() & (table.mc_error <= _tolerances(posterior))
-    return table
+    verdicts = {
+        "too few draws to judge": table.r_hat.isna(),
+        "fails": ~table.ok,
+        "not judged: describes components, not clusters": table.index.isin(OF_COMPONENTS) & adapts,
+        "passes: its Monte Carlo error is too small to matter": ~usual,
+    }
+    return table.assign(verdict=np.select(list(verdicts.values()), list(verdicts), "passes"))
 
 # %% ../../nbs/posterior/diagnostics.ipynb #57cfdea6
 def shortfall(posterior: Posterior, table: pd.DataFrame) -> pd.Series:
@@ -116,6 +123,13 @@ def shortfall(posterior: Posterior, table: pd.DataFrame) -> pd.Series:
     return factor
 
 # %% ../../nbs/posterior/diagnostics.ipynb #4ac81765
+def r_hat_text(value: float) -> str:
+    """An R-hat as it is shown."""
+    if not value <= 10:
+        return "unknown" if np.isnan(value) else "over 10"
+    return f"{np.ceil(value * 1000) / 1000:.3f}"
+
+
 def failures(table: pd.DataFrame) -> str:
     """What failed, in words."""
     if table.r_hat.isna().all():
@@ -124,9 +138,7 @@ def failures(table: pd.DataFrame) -> str:
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
     faults = {
         f"R-hat is above {R_HAT}": [
-            f"{name} ({np.ceil(r * 1000) / 1000:.3f})"
-            for name, r in table.r_hat.items()
-            if not r <= R_HAT
+            f"{name} ({r_hat_text(r)})" for name, r in table.r_hat.items() if not r <= R_HAT
         ],
         f"ESS is below {ESS}": [
             f"{name} ({np.floor(n):.0f})" for name, n in ess.items() if not n >= ESS

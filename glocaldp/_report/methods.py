@@ -5,110 +5,224 @@
 # %% auto #0
 __all__ = ['methods']
 
-# %% ../../nbs/report/methods.ipynb #628ba51c
+# %% ../../nbs/report/methods.ipynb #5045ae62
 from collections.abc import Iterator
 from importlib.metadata import version
 
 import numpy as np
 
-from .._adapt.representation import is_conditional
-from .._fitting.choices import learned_blocks
-from .findings import Results, counted
+from .._data.grouped_data import GroupedData
+from .._data.variables import Variable
+from .._posterior.diagnostics import ESS, R_HAT
+from .results import Findings
+from .wording import counted, in_series
 
-# %% ../../nbs/report/methods.ipynb #59751d57
-def _data(results: Results) -> Iterator[str]:
-    data = results.data
-    local = len({name for names in data.local.values() for name in names})
-    own = f" and {counted(local, 'variable')} that only some groups recorded" if local else ""
+# %% ../../nbs/report/methods.ipynb #a2745511
+def _variables(data: GroupedData) -> list[Variable]:
+    return list({v.name: v for block in data._blocks for v in block.variables}.values())
+
+
+def _names(variables: list[Variable]) -> str:
+    """Some variables by name, with their number first if they are too many to list."""
+    names = in_series([variable.name for variable in variables], 8)
+    return names if len(variables) <= 9 else f"{len(variables):,} variables ({names})"
+
+
+def _design(found: Findings) -> Iterator[str]:
+    data = found.data
+    rows, shared = counted(len(data), "observation"), len(data.shared)
+    if found.grouped:
+        rows += f" in {len(data.groups):,} groups, defined by the column {data._group_column},"
     yield (
-        f"We clustered {counted(len(data), 'observation')} in {counted(len(data.groups), 'group')} "
-        "with the global-local Dirichlet process mixture (Chakrabarti, Ni, Pati and Mallick, "
-        f"2025), as implemented in glocaldp {version('glocaldp')}, using "
-        f"{counted(len(data.shared), 'shared variable')}{own}."
+        f"We clustered {rows} with the global-local Dirichlet process mixture (Chakrabarti, Ni, "
+        f"Pati and Mallick, 2025), as implemented in glocaldp {version('glocaldp')}."
     )
+    both = found.grouped or bool(data.local)
+    text = f"We used {counted(shared, 'shared variable' if both else 'variable')}"
+    text += f" ({in_series(data.shared, 12)})" * (shared <= 13)
+    if local := dict.fromkeys(name for names in data.local.values() for name in names):
+        text += f" and {counted(len(local), 'local variable')}"
+        text += f" ({in_series(local, 12)})" * (len(local) <= 13)
+        text += f", modelled separately in {len(data.local):,} of the groups" * found.grouped
+    yield f"{text}."
+
+
+def _limits(variable: Variable) -> str:
+    ends = zip(("lower", "upper"), variable.limits, strict=True)
+    given = [f"{side} limit {end:g}" for side, end in ends if end is not None]
+    return f"{variable.name}" + f" ({', '.join(given)})" * bool(given)
+
+
+def _reading(found: Findings) -> Iterator[str]:
+    """How the cells were understood."""
+    data, variables = found.data, _variables(found.data)
+    if markers := [text.rpartition("=") for text in found.setup.missing]:
+        values = [value + f" in {column}" * bool(column) for column, _, value in markers]
+        yield f"Cells recorded as {in_series(values, 12)} were treated as missing."
     if any(np.isnan(block.values).any() for block in data._blocks):
         yield "Missing values were assumed missing at random, and no observation was dropped."
-    if any(
-        block.censored(c).any()
+    sizes = f", in proportion to {data._sizes.column}," if data._sizes else ""
+    for how, own in {
+        "as categorical": [v for v in variables if v.levels is not None],
+        "on the logarithmic scale": [v for v in variables if v.log],
+        f"as counts{sizes} through latent Gaussian variables": [v for v in variables if v.count],
+        "as ordinal, through latent Gaussian variables": [v for v in variables if v.ratings],
+    }.items():
+        if own:
+            yield f"We modelled {_names(own)} {how}."
+    if censored := {
+        variable.name: _limits(variable)
         for block in data._blocks
-        if block.bounds is not None
-        for c in range(len(block.variables))
-    ):
-        yield "Values beyond a detection limit were treated as censored."
-    if any(variable.discrete for block in data._blocks for variable in block.variables):
-        yield "Counts and ratings were modelled as intervals of latent Gaussian variables."
-    if data._batches:
+        for c, variable in enumerate(block.variables if block.bounds is not None else ())
+        if block.censored(c).any()
+    }:
+        names = in_series(censored.values(), 8)
+        yield f"Values beyond a detection limit were treated as censored in {names}."
+    if batches := data._batches:
         yield (
-            f"Shifts between the levels of {data._batches.column} were first estimated, together "
-            "with preliminary clusters, and subtracted."
+            f"Shifts between the {len(batches.names):,} batches of {batches.column} were first "
+            "estimated, together with preliminary clusters, and subtracted."
+        )
+
+# %% ../../nbs/report/methods.ipynb #617dab2c
+_COVARIANCES = {
+    "full": "an unrestricted covariance matrix",
+    "diag": "a diagonal covariance matrix",
+    "spherical": "one variance for all variables of a level",
+}
+
+
+def _components(found: Findings) -> Iterator[str]:
+    """The distributions within a component, and their priors."""
+    settings, prior = found.setup.settings, found.setup.settings.prior
+    kinds = {variable.levels is None for variable in _variables(found.data)}
+    if True in kinds:
+        form = _COVARIANCES[settings.covariance]
+        form = f"a fixed variance of {prior.variance:g}" if prior.variance else form
+        learned = ", under an empirical Bayes prior" * settings.adapts
+        yield f"Within a mixture component, measurements were Gaussian with {form}{learned}."
+    if True in kinds and not settings.adapts:
+        variances = f"inverse-gamma with shape {prior.shape:g} and scale {prior.scale:g}"
+        variances += " (jointly, inverse-Wishart)" * (settings.covariance == "full")
+        yield (
+            f"For the {'standardised' if prior.standardize else 'unstandardised'} measurements, "
+            + f"the prior of each variance was {variances}, and " * (not prior.variance)
+            + f"the prior of each mean was normal about {prior.mean:g}, with the component's "
+            f"variance divided by {prior.kappa:g}."
+        )
+    if False in kinds:
+        yield (
+            "Categorical variables were independent within a mixture component, each with a "
+            f"symmetric Dirichlet prior of {prior.dirichlet:g} for each level."
         )
 
 
-def _model(results: Results) -> Iterator[str]:
-    posterior = results.fit._uncut
-    if not posterior.settings.adapts:
-        settings = posterior.settings
-        yield f"Clusters had covariance={settings.covariance!r}, under {settings.prior!r}."
-        return
-    learned = [own.coordinates for *_, own in learned_blocks(posterior)]
-    steps = ["an empirical Bayes prior for the components' covariances"] * bool(learned)
-    if skewed := sum(int((own.transforms.sign != 0).sum()) for own in learned):
-        steps.append(f"shifted logarithmic transforms of {counted(skewed, 'variable')}")
-    for own in [own for own in learned if own.projection is not None][:3]:
+def _concentrations(found: Findings) -> Iterator[str]:
+    settings, prior = found.setup.settings, found.setup.settings.prior
+    drawn = "had a gamma prior with shape {:g} and rate {:g}".format(*prior.concentration)
+    outer, inner = (f"was fixed at {x:g}" if x else drawn for x in (prior.gamma, prior.alpha))
+    if outer == inner:
+        yield f"Each of the two concentration parameters {outer}."
+    else:
+        yield f"The global concentration parameter {outer}, and the local one {inner}."
+    first, second = (
+        f"{counted(slots, f'{level} component')}{' (raised as needed)' * grows}"
+        for slots, level, grows in zip(
+            settings.slots, ("global", "local"), settings.grows, strict=True
+        )
+    )
+    yield f"The mixture was truncated at {first} and {second}{' a group' * found.grouped}."
+
+
+def _learned(found: Findings) -> Iterator[str]:
+    """What a default fit chose."""
+    setup, steps = found.setup, []
+    if names := setup.transformed:
+        listed = f" ({in_series(names, 8)})" * (len(names) <= 9)
         steps.append(
-            f"{own.dimensions} principal components in place of {len(own.columns):,} variables"
+            f"a shifted logarithmic transform of {counted(len(names), 'variable')}{listed}"
         )
-    if outliers := len(results.fit.outliers()):
+    for group, (scores, columns) in list(setup.projections.items())[:4]:
+        whose = (
+            "" if group is None else f" local to {group}" if found.grouped else " that are local"
+        )
+        steps.append(
+            f"{counted(scores, 'principal component')} in place of {columns:,} variables{whose}"
+        )
+    if more := len(setup.projections) - 4 if len(setup.projections) > 4 else 0:
+        steps.append(f"principal components in {counted(more, 'more group')}")
+    if outliers := len(found.outliers):
         steps.append(f"{counted(outliers, 'outlier')} to set aside")
     if steps:
-        yield f"A pilot run chose {'; '.join(steps)}. These choices were then held fixed."
-    if is_conditional(posterior.layout):
+        rows = f" on about {setup.subsample:,} observations" if setup.subsample else ""
+        yield f"A pilot run{rows} chose {'; '.join(steps)}. These choices were then held fixed."
+    if setup.conditional:
         yield (
-            "Each group's local variables were regressed on the shared ones, and entered the "
-            "clustering only if they differed between clusters by the Bayesian information "
-            "criterion."
+            "Local variables were modelled given the shared ones, and entered the clustering only "
+            "if they differed between clusters by the Bayesian information criterion."
         )
-    if (prior := posterior.settings.prior).alpha:
-        yield f"The concentrations were fixed at alpha = {prior.alpha:g}, gamma = {prior.gamma:g}."
-    if repeats := posterior.learned_layout.repeats.shape[1]:
-        yield f"Exact repeats of an observation ({repeats:,}) took its labels and were not counted."
-    if posterior.unfused is not None:
+    if setup.repeats:
         yield (
-            "Within each posterior draw, the Gaussian components were joined into a tree, and "
-            "those that neither a valley in the density nor their other variables separated were "
-            "merged into one cluster."
+            f"We gave {counted(setup.repeats, 'exact repeat')} of another observation its labels, "
+            "and no weight in the fit."
         )
-
-
-def _run(results: Results) -> Iterator[str]:
-    fit, draws = results.fit, len(results.fit._posterior)
-    if fit.method == "variational":
-        yield f"We took {draws:,} draws from a variational approximation (seed {fit.seed})."
+    if setup.fused:
+        yield (
+            "Within each posterior draw, the components were joined into a tree, and those that "
+            "the data did not separate, by a valley in the density or by their other variables, "
+            "were merged into one cluster."
+        )
     else:
-        errors = " and Monte Carlo error" if fit._saved.settings.adapts else ""
+        yield "Each component was reported as a cluster."
+
+# %% ../../nbs/report/methods.ipynb #bf494325
+def _sampling(found: Findings) -> Iterator[str]:
+    setup = found.setup
+    draws = f"{counted(setup.draws, 'draw')} (seed {setup.seed})"
+    if setup.method == "variational":
+        best = f", the best of {counted(setup.restarts, 'start')}" * (setup.restarts > 0)
+        cap = f" within the limit of {counted(setup.cap, 'update')}" if setup.cap else ""
+        yield f"We took {draws} from a variational approximation to the posterior{best}."
+        yield f"Its lower bound {'settled' if setup.converged else 'did not settle'}{cap}."
+        return
+    sampler = "the blocked Gibbs sampler" if setup.method == "blocked" else "the default sampler"
+    start = "variational fits" if setup.start == "variational" else "dispersed starting points"
+    cap = f" (a length set by the diagnostics, with a limit of {setup.cap:,})" if setup.cap else ""
+    kept = f"one sweep in {setup.thin:,}" if setup.thin > 1 else "every sweep"
+    yield (
+        f"We ran {counted(setup.chains, 'Markov chain')} of {sampler} from {start}, for "
+        f"{counted(setup.sweeps, 'sweep')}{cap}. After a burn-in of {setup.burn_in:,} we kept "
+        f"{kept}, which gave {draws}."
+    )
+    criteria = f"an R-hat of at most {R_HAT} and effective sample sizes of at least {ESS}"
+    if setup.settings.adapts:
+        criteria = (
+            f"for the numbers of clusters and the partitions, either {criteria}, or a Monte Carlo "
+            "error within the software's tolerance"
+        )
+    met = "met" if setup.converged else "did not meet"
+    yield f"The run {met} the criteria of convergence: {criteria}."
+
+
+def _reporting(found: Findings) -> Iterator[str]:
+    if asked := found.verdict.asked:
         yield (
-            f"We ran {counted(fit._posterior.chains, 'Markov chain')} of {fit.iterations:,} sweeps "
-            f"and kept {draws:,} draws after burn-in (seed {fit.seed}). The chains "
-            f"{'met' if fit.converged else 'did not meet'} the software's criteria of convergence, "
-            f"which rest on R-hat, effective sample size{errors}."
+            "The clusters and their parts were arranged in a tree by their nearest neighbours, "
+            f"which we cut at {counted(asked, 'cluster')}."
         )
     yield {
         "least_squares": "The reported clustering minimises the posterior expected Binder loss.",
         "vi": "The reported clustering minimises the posterior expected variation of information.",
         "paper": "The reported clustering is the least-squares draw.",
-    }[results.estimate]
-    if cut := fit._saved.cut:
+    }[found.setup.estimate]
+    if found.setup.refits:
         yield (
-            "Its clusters and their parts were arranged in a tree by their nearest neighbours, "
-            f"which we cut at {counted(cut.number, 'cluster')}."
-        )
-    if fit._saved.refits is not None:
-        yield (
-            f"Stability was assessed by Jaccard agreement with {len(fit._saved.refits)} refits, "
-            "each to four fifths of every group (Hennig, 2007)."
+            f"Stability was assessed by Jaccard agreement with {found.setup.refits} refits, each "
+            f"to four fifths of {'every group' if found.grouped else 'the rows'} (Hennig, 2007)."
         )
 
 
-def methods(results: Results) -> str:
-    """The paragraph."""
-    return " ".join([*_data(results), *_model(results), *_run(results)])
+def methods(found: Findings) -> list[str]:
+    """The paragraphs on the data, the model and the run."""
+    parts = [(_design, _reading), (_components, _concentrations, _learned), (_sampling, _reporting)]
+    return [" ".join(line for part in own for line in part(found)) for own in parts]

@@ -10,12 +10,16 @@ from typing import Any
 
 # %% ../../nbs/report/template.ipynb #ad8a94b2
 _MACROS = """
-{% macro table(frame, keys=1) %}
-<div class="wide"><table class="{{ 'dense' if frame.shape[1] > 8 }}">
-<thead><tr>{% for name in frame.columns %}
-<th class="{{ 'key' if loop.index <= keys }}">{{ name }}</th>{% endfor %}</tr></thead>
-<tbody>{% for line in frame.itertuples(index=False) %}<tr>{% for cell in line %}
-<td class="{{ 'key' if loop.index <= keys }}">{{ cell }}</td>{% endfor %}</tr>
+{% macro table(part) %}
+<div class="wide"><table data-file="{{ part.file }}"
+  class="{{ 'dense' if part.content.shape[1] > 7 }}">
+<thead><tr>{% for name in part.content.columns %}
+<th scope="col" class="{{ 'words' if name in part.words }}">{{ name }}</th>{% endfor %}</tr></thead>
+<tbody>{% for line in part.content.values %}<tr>
+<th scope="row" class="{{ 'long' if line[0] | length > 12 }}">{{ line[0] }}</th>
+{% for cell in line[1:] %}
+<td class="{{ 'words' if part.content.columns[loop.index] in part.words }}">{{ cell }}</td>
+{% endfor %}</tr>
 {% endfor %}</tbody></table></div>
 {% endmacro %}
 {% macro bullets(lines) %}
@@ -23,25 +27,35 @@ _MACROS = """
 """
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 60rem; margin: 2rem auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; margin: 1.2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.7rem } h3 { font-size: 1rem; margin-bottom: .3rem }
+h1 { font-size: 1.6rem; margin: 0 } h3 { font-size: 1rem; margin-bottom: .3rem }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc }
+h1 + h2, .alert + h2 { margin-top: .6rem }
 h2, h3 { break-after: avoid } figure, tr { break-inside: avoid }
-figure { margin: 1rem 0 } img { max-width: 100%; max-height: 24cm }
+dl { display: grid; grid-template-columns: 11rem 1fr; gap: .5rem 1rem; line-height: 1.4 }
+dd, dd ul { margin: 0 } dd ul { padding-left: 1.1rem }
+figure { margin: 1rem 0 } img { max-width: 100%; max-height: 24cm; vertical-align: top }
 figcaption, .note { color: #555; font-size: .88rem }
 .alert { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .5rem .8rem }
 .wide { overflow-x: auto; margin: .6rem 0 }
-table { border-collapse: collapse; font-size: .86rem; font-variant-numeric: tabular-nums;
+table { border-spacing: 0; font-size: .86rem; font-variant-numeric: tabular-nums;
   border-block: 1.5px solid #333; overflow-wrap: normal }
-table.dense { font-size: .76rem } thead { border-bottom: 1px solid #333 }
-th, td { padding: .15rem .5rem; text-align: right; vertical-align: top }
-.key { text-align: left; overflow-wrap: break-word; max-width: 24rem }
-tbody tr:nth-child(even) { background: #f5f5f5 }
+table.dense { font-size: .78rem } thead th { border-bottom: 1px solid #333; vertical-align: bottom }
+th, td { padding: .15rem .5rem; text-align: right; vertical-align: top; background: white }
+td { white-space: nowrap } tbody th { font-weight: normal }
+.words { text-align: left; white-space: normal; min-width: 9rem }
+th:first-child { text-align: left; position: sticky; left: 0; box-sizing: border-box;
+  max-width: min(20rem, 42vw); overflow-wrap: break-word }
+tbody tr:nth-child(even) > * { background: #f5f5f5 }
 pre { white-space: pre-wrap; background: #f5f5f5; padding: .6rem; font-size: .82rem }
+@media screen and (max-width: 40rem) { dl { display: block } dd { margin-bottom: .6rem }
+  th:first-child { box-shadow: 1px 0 #ccc } tbody th.long { min-width: 8.5rem } }
 @page { margin: 1.5cm }
 @media print { body { font-size: 10pt; margin: 0; max-width: none } .wide { overflow: visible }
-  table { font-size: 8pt } table.dense { font-size: 6.5pt } th, td { padding: .1rem .25rem } }
+  table { font-size: 8pt } table.dense { font-size: 6.5pt } th, td { padding: .1rem .25rem }
+  td { white-space: normal } th:first-child { position: static } .words { min-width: 0 }
+  img { zoom: .85 } .note { break-before: avoid } }
 """
 
 PAGE = (
@@ -57,24 +71,28 @@ PAGE = (
 {% if not converged %}
 <p class="alert"><b>This fit has not converged.</b> Run it longer before you publish from it.</p>
 {% endif %}
-{% for title, parts in sections %}<h2>{{ title }}</h2>
+<h2>What was found</h2>
+<dl>{% for question, lines in answers.items() %}<dt><b>{{ question }}</b></dt>
+<dd>{{ bullets(lines) if question in listed else lines | join(" ") }}</dd>{% endfor %}</dl>
+{% for title, parts in sections.items() if parts %}<h2>{{ title }}</h2>
 {% for part in parts %}
 {% if part.kind == "text" %}<p>{{ part.content }}</p>
 {% elif part.kind == "note" %}<p class="note">{{ part.content }}</p>
 {% elif part.kind == "heading" %}<h3>{{ part.content }}</h3>
 {% elif part.kind == "code" %}<pre>{{ part.content }}</pre>
 {% elif part.kind == "list" %}{{ bullets(part.content) }}
-{% elif part.kind == "table" %}{{ table(part.content, part.detail) }}
-{% else %}<figure><img src="{{ part.content }}" alt="{{ part.detail }}">
-<figcaption>{{ part.detail }}</figcaption></figure>
+{% elif part.kind == "table" %}{{ table(part) }}
+{% else %}<figure>{% for image in part.content %}<img src="{{ image }}" alt="{{ part.caption }}">
+{% endfor %}<figcaption>{{ part.caption }}</figcaption></figure>
 {% endif %}{% endfor %}{% endfor %}
 </body></html>
 """
 )
 
-SHORT = _MACROS + (
+SHORT = (
     '<div style="border: 1px solid #8886; padding: 0.6em 0.9em 0; font-size: 0.9em">'
-    "<p>{{ found }}</p>{{ bullets(doubts) }}<pre>{{ text }}</pre></div>"
+    "{% for question, lines in answers.items() %}"
+    '<p><b>{{ question }}</b> {{ lines | join(" ") }}</p>{% endfor %}<pre>{{ text }}</pre></div>'
 )
 
 

@@ -45,11 +45,14 @@ def test_curves_limits_and_numbers_at_risk_agree_with_scipy(data):
         sf = stats.ecdf(censored(time, event, rows)).sf
         t, s = line.get_data()
         np.testing.assert_allclose(s[1:], sf.evaluate(t[1:]))
-        assert (line.get_label(), line.get_color()) == (name, cluster_color(name))
+        assert line.get_label() == name
+        assert (line.get_color() == cluster_color(name)) == (name != "2b")
         assert table.at[name, "median"] == sf.quantiles[sf.probabilities <= 0.5][0]
         assert table.at[name, "lower"] < table.at[name, "median"] < table.at[name, "upper"]
         at_risk += [name, "■", *(str((time[rows] >= x).sum()) for x in ax.get_xticks())]
     assert [text.get_text() for text in ax.texts[1:]] == at_risk
+    keys = [text.get_color() for text in ax.texts if text.get_text() == "■"]
+    assert keys == [line.get_color() for line in ax.lines] and len(set(keys)) == 3
 
 
 def test_logrank_agrees_with_scipy(data):

@@ -1,5 +1,6 @@
 """The command line, as a user types it."""
 
+import re
 import shlex
 import warnings
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 from glocaldp import Fit, GLocalDP, GroupedData, load, read_table
+from glocaldp._cli import commands
 from glocaldp._cli import results as result_files
 from glocaldp._cli.main import run
 from glocaldp._cli.results import FILES
@@ -53,6 +55,8 @@ def glocaldp(tmp_path, monkeypatch, capsys):
 def test_fit_then_predict(glocaldp):
     assert glocaldp(FIT) == (0, [])
     assert sorted(path.name for path in Path("results").iterdir()) == sorted(FILES)
+    shown = re.findall('data-file="(.*?)"', Path("results/report.html").read_text())
+    assert len(shown) > 4 and set(shown) <= set(FILES)
     lines = Path("results/labels.csv").read_text().splitlines()
     assert lines[0] == "id,group,global_cluster,local_cluster,probability,local_probability"
     assert lines[1].startswith("000,'=1+1,") and len(lines) == 91
@@ -117,7 +121,7 @@ def test_errors_are_one_line(glocaldp, command, message):
 def no_figures():
     """Drawing takes most of a short run's time."""
     with (
-        mock.patch.object(result_files, "_figures", return_value={}),
+        mock.patch.object(result_files, "_figures", return_value=[]),
         mock.patch.object(result_files, "report_html", return_value=""),
     ):
         yield
@@ -268,7 +272,7 @@ def test_a_fit_that_cannot_be_written_is_saved_elsewhere(glocaldp, no_figures, c
     save = Fit.save
 
     def full(fit, path, **options):
-        if path.parent.name == "results":
+        if path.parent.name == "new":
             raise OSError(28, "No space left on device")
         save(fit, path, **options)
 
@@ -276,7 +280,49 @@ def test_a_fit_that_cannot_be_written_is_saved_elsewhere(glocaldp, no_figures, c
         assert run([*shlex.split(FIT), "--quiet"]) == 1
     printed, (spare,) = capsys.readouterr(), tmp_path.glob("glocaldp-*/fit.npz")
     assert "global clusters" in printed.out and f"saved as {spare}" in printed.err
-    assert len(pd.read_csv("results/labels.csv")) == len(load(spare).labels()) == 90
+    assert len(load(spare).labels()) == 90
+    assert sorted(tmp_path.iterdir()) == [spare.parent, tmp_path / "table.csv"]
+
+
+def test_of_two_runs_into_one_folder_the_later_is_refused(glocaldp, no_figures, tmp_path):
+    study()
+    summary_text = commands.summary_text
+
+    def meanwhile(results):
+        with mock.patch.object(commands, "summary_text", summary_text):
+            assert glocaldp("fit study.csv --group arm --shared x --iterations 20")[0] == 0
+        return summary_text(results)
+
+    with (
+        mock.patch.object(commands, "summary_text", meanwhile),
+        mock.patch("tempfile.gettempdir", lambda: tmp_path),
+    ):
+        status, (error,) = glocaldp(FIT)
+    assert status == 1 and "--overwrite" in error and "The fit is saved as" in error
+    assert len(pd.read_csv("results/labels.csv")) == len(load("results/fit.npz").data) == 240
+
+
+@pytest.mark.parametrize("name", ["run.npz", "fit.npz"])
+def test_an_interrupted_run_leaves_only_its_checkpoint(glocaldp, no_figures, name):
+    command = f"{FIT} --checkpoint results/{name}"
+    with (
+        mock.patch.object(result_files, "_figures", side_effect=KeyboardInterrupt),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        glocaldp(command)
+    assert [path.name for path in Path("results").iterdir()] == [name]
+    assert glocaldp(command) == (0, []) and len(load(f"results/{name}").data) == 90
+
+
+@pytest.mark.parametrize("ids", [range(-5, 85), [*range(2**53, 2**53 + 89), None]])
+def test_whole_number_ids_join_back(glocaldp, no_figures, ids):
+    frame = pd.read_csv("table.csv").assign(id=pd.array(ids, dtype="Int64"))
+    frame.to_csv("table.csv", index=False)
+    assert glocaldp(FIT)[0] == glocaldp("predict results table.csv")[0] == 0
+    joined = frame.set_index("id").join(load("results/fit.npz").labels())
+    assert (joined.site == joined.group).all()
+    for name in ("results/labels.csv", "predictions.csv"):
+        assert pd.read_csv(name, dtype={"id": "Int64"}).id.equals(frame.id)
 
 
 def test_one_file_a_group_and_patterns(glocaldp, no_figures):

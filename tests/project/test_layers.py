@@ -11,10 +11,11 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ["base", "tables", "data", "model", "mcmc", "variational", "tree", "adapt"]
-LAYERS += ["posterior", "cuts", "groups", "fitting", "analysis", "report", "cli"]
+LAYERS += ["posterior", "cuts", "groups", "analysis", "report", "fitting", "cli"]
 # What is not in a layer's subpackage, and the last layer that it may import.
-OUTSIDE = {"__init__": "fitting", "_modidx": "base"}
-OUTSIDE |= {"_studies": "cli", "_site": "cli"}
+OUTSIDE = dict.fromkeys(["__init__", "plots", "estimator", "studies"], "fitting")
+OUTSIDE |= {"_modidx": "base", "_studies": "cli", "_site": "cli"}
+IMPORTERS = {"import_module", "__import__", "extra"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text()
     for path in sorted((ROOT / "glocaldp").rglob("*.py"))
@@ -27,13 +28,24 @@ def rank(module):
     return LAYERS.index(layer) + 0.5 * (top in OUTSIDE)
 
 
+def importer(node):
+    """Whether `node` is a call that imports a module by its name."""
+    called = getattr(node, "func", None)
+    return getattr(called, "id", getattr(called, "attr", None)) in IMPORTERS
+
+
 def imports(module, source):
-    """The package's modules that `source` imports, late imports included."""
+    """The package's modules that `source` imports: at the top, late, or by name."""
+    package = module.rpartition(".")[0]
     for node in ast.walk(ast.parse(source)):
         names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
         if isinstance(node, ast.ImportFrom):
-            start = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            start = resolve_name("." * node.level + (node.module or ""), package)
             names = [f"{start}.{name}" if f"{start}.{name}" in MODULES else start for name in names]
+        elif importer(node) and node.args and isinstance(node.args[0], ast.Constant):
+            anchors = [*node.args[1:2], *(keyword.value for keyword in node.keywords)]
+            anchor = getattr(anchors[0], "value", package) if anchors else package
+            names = [resolve_name(node.args[0].value, anchor)]
         for name in names:
             yield from {name, f"{name}.__init__"} & MODULES.keys()
 
@@ -55,10 +67,25 @@ def test_no_import_runs_against_the_layers():
         "import glocaldp.plots",
         "from .. import Fit",
         "def late():\n    from glocaldp._variational.elbo import relink",
+        "import_module('glocaldp._report.page')",
+        "importlib.import_module('.._report.page', __package__)",
+        "import_module('._report.page', package='glocaldp')",
+        "__import__('glocaldp.plots')",
+        "extra('glocaldp.survival', 'survival')",
     ],
 )
 def test_a_planted_import_is_caught(source):
     assert against_the_layers("glocaldp._mcmc.sweep", source)
+
+
+def test_only_the_importer_of_extras_is_given_a_name_that_is_computed():
+    computed = {
+        module
+        for module, source in MODULES.items()
+        for node in ast.walk(ast.parse(source))
+        if importer(node) and not (node.args and isinstance(node.args[0], ast.Constant))
+    }
+    assert computed == {"glocaldp._base.checks"}
 
 
 def test_no_import_runs_in_a_circle():

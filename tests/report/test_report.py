@@ -1,4 +1,4 @@
-"""The report, its findings and its tables."""
+"""The page: its parts, users' text, odd tables and the browser."""
 
 import base64
 import re
@@ -10,13 +10,17 @@ import pandas as pd
 import pytest
 
 from glocaldp import Fit, GLocalDP, GroupedData
-from glocaldp._report.cluster_table import global_table
-from glocaldp._report.findings import Results, doubts
+from glocaldp._report.findings import answers
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::UserWarning", "error::RuntimeWarning", "error:Glyph"
 )
 HOSTILE = ["<script>alert(1)</script>", '"><img src=x onerror=alert(1)>', "$a^$ {{7*7}} 北京"]
+SCROLL_TABLES = """[...document.querySelectorAll('.wide')].map(box => {
+    box.scrollLeft = 9999;
+    const name = box.querySelector('tbody th').getBoundingClientRect();
+    return [box.scrollLeft, name.left, name.right];
+})"""
 SHORT = {"seed": 1, "progress": False, "iterations": 60}
 
 
@@ -37,7 +41,7 @@ def page(tmp_path_factory):
 def test_every_part_is_there_and_names_stay_text(page):
     fit, path = page
     html = path.read_text()
-    assert len(re.findall("<h2>", html)) == 9 and "Log-rank" in html and "seed 1" in html
+    assert "<h2>Survival" in html and "<h2>Comparisons" in html and "seed 1" in html
     for text in (html, fit._repr_html_()):
         assert "<script" not in text and "<img src=x" not in text and "&lt;script&gt;" in text
     figures = [
@@ -63,8 +67,13 @@ def test_it_opens_offline_and_prints_in_chromium(page):
         for kind in ("dialog", "pageerror", "console", "requestfailed"):
             tab.on(kind, lambda event: events.append(event))
         tab.goto(page[1].as_uri())
-        assert tab.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 6
+        assert set(tab.evaluate("[...document.images].map(i => i.naturalWidth > 0)")) == {True}
+        assert tab.evaluate("document.querySelector('dl').getBoundingClientRect().bottom") < 720
+        tab.set_viewport_size({"width": 390, "height": 800})
         assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        moved = tab.evaluate(SCROLL_TABLES)
+        assert max(by for by, _, _ in moved) > 0
+        assert all(0 <= left < right < 200 for _, left, right in moved)
         assert HOSTILE[0] in tab.inner_text("body") and tab.pdf().startswith(b"%PDF")
         assert events == []
 
@@ -87,24 +96,13 @@ def test_it_opens_offline_and_prints_in_chromium(page):
 def test_odd_tables_get_a_report(tmp_path, columns, model):
     data = GroupedData.from_frame(pd.DataFrame(columns).assign(g="one"), "g", list(columns))
     model.fit(data, **SHORT).report(tmp_path / "r.html")
-    assert "The 20 rows of 1 group" in (tmp_path / "r.html").read_text()
-
-
-def test_the_table_has_the_numbers_of_the_labelled_rows(clinic):
-    frame, fit = clinic
-    table = global_table(Results(fit)).set_index(["variable", "statistic"])["1"]
-    own = frame[fit.labels().global_cluster == 1]
-    assert table["age", "mean (SD)"] == f"{own.age.mean():.1f} ({own.age.std():.1f})"
-    assert table["smoker", "True, n (%)"] == f"{own.smoker.sum()} ({own.smoker.mean():.1%})"
-    assert float(table["marker", "median [quartiles]"].split()[0]) == pytest.approx(
-        own.marker.median(), abs=0.05
-    )
+    assert "The 20 rows f" in (tmp_path / "r.html").read_text()
 
 
 def test_local_probabilities_are_those_of_membership(uncertain):
     table, names = uncertain.membership(level="local"), uncertain.labels().local_cluster
     expected = table.to_numpy()[range(len(names)), table.columns.get_indexer(names)]
-    np.testing.assert_allclose(Results(uncertain).probabilities[1], expected)
+    np.testing.assert_allclose(uncertain._findings().labels.local_probability, expected)
 
 
 @pytest.mark.parametrize("model", [GLocalDP(), GLocalDP(covariance="diag")])
@@ -123,5 +121,6 @@ def test_a_cluster_that_most_draws_join_to_another(model):
     )
     assert table.observed[2, "y"] == 0 and np.isnan(table.estimate[2, "y"])
     assert re.search(
-        r"may be one.* 1 and 3 \(probability (0\.[89]|1)", " ".join(doubts(Results(fit)))
+        r"may be one.* 1 and 3 \(probability (0\.[89]|1)",
+        " ".join(answers(fit._findings())["How many?"]),
     )

@@ -1,0 +1,213 @@
+"""What the report says is compared with the table, and with what was run."""
+
+import html
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from glocaldp import GLocalDP, GroupedData, Prior, load
+from glocaldp._posterior.diagnostics import check, failures
+from glocaldp._report import figures, sections
+from glocaldp._report.appendix import appendix
+from glocaldp._report.files import tables
+from glocaldp._report.findings import MARKS, TRUST, answers
+from glocaldp._report.methods import methods
+from glocaldp._report.page import report_html
+from glocaldp._report.results import SHOWN
+from glocaldp._tables.read_write import write_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+SHORT = {"seed": 7, "progress": False, "iterations": 20}
+PYTHON = re.compile(r"\w=|\bfit\.\w|--\w|\w\(|'\w+'|max_|n_global")
+
+
+def words(page):
+    """The text of a page, without its appendix."""
+    body = page[page.index("<body>") : page.index("<h2>Appendix")]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+
+@pytest.fixture(scope="module")
+def frame():
+    rng, kind = np.random.default_rng(0), np.arange(180) % 2
+    columns = {
+        "site": np.repeat(["north", "south", "west"], 60),
+        "x": rng.normal(9 * kind - 12),
+        "noise": rng.normal(size=180),
+        "crp": np.exp(rng.normal(0, 1.5, 180)),
+        "stage": np.where(kind, "+late", "early"),
+        "smoker": rng.choice(["No", "Yes"], 180),
+        "reads": rng.poisson(4, 180),
+        "depth": 2.0,
+        "run": rng.choice(["r1", "r2"], 180),
+    }
+    return pd.DataFrame(columns)
+
+
+def fitted(frame, shared=("x", "crp"), roles=(), model=(), run=()):
+    data = GroupedData.from_frame(frame, "site", shared, **dict(roles))
+    return GLocalDP(**dict(model)).fit(data, **SHORT | dict(run))
+
+
+@pytest.fixture(scope="module")
+def plain(frame):
+    return " ".join(methods(fitted(frame, model={"covariance": "diag"})._findings()))
+
+
+@pytest.mark.parametrize(
+    ("roles", "model", "run", "phrases"),
+    [
+        (
+            {"log": ["crp"], "limits": {"crp": (0.25, None)}, "batch": "run"}
+            | {"local": {"north": ["reads"]}, "ordinal": ["reads"]},
+            {"max_global": 13, "max_local": 11, "covariance": "full"},
+            {"chains": 3, "iterations": 31, "burn_in": 9, "thin": 2},
+            ["crp on the logarithmic scale", "lower limit 0.25", "2 batches of run"]
+            + ["13 global components and 11 local", "unrestricted", "3 Markov", "31 sweeps"]
+            + ["burn-in of 9 we kept one sweep in 2, which gave 33 draws", "reads as ordinal"],
+        ),
+        (
+            {"local": {"north": ["reads"]}, "counts": ["reads"], "size": "depth"},
+            {"prior": Prior(mean=2, kappa=0.5, shape=3, scale=4, standardize=False, alpha=1.5)},
+            {"method": "blocked", "seed": 8},
+            ["reads as counts, in proportion to depth", "unstandardised", "shape 3 and scale 4"]
+            + ["about 2,", "divided by 0.5", "local one was fixed at 1.5", "blocked", "seed 8"],
+        ),
+        (
+            {"local": {"north": ["smoker"]}},
+            {"prior": Prior(concentration=(2, 3), variance=0.7, dirichlet=0.4)},
+            {"iterations": None, "max_iterations": 25, "start": "variational"},
+            ["smoker as categorical", "shape 2 and rate 3", "variance of 0.7"]
+            + ["Dirichlet prior of 0.4", "limit of 25", "from variational fits"],
+        ),
+        (
+            {},
+            {"covariance": "spherical"},
+            {"iterations": None, "method": "variational", "restarts": 2, "max_iterations": 77},
+            ["one variance", "variational approximation", "best of 2 starts", "77 updates"],
+        ),
+    ],
+)
+def test_each_option_is_in_the_methods_only_if_used(
+    frame, plain, tmp_path, roles, model, run, phrases
+):
+    fitted(frame, roles=roles, model=model, run=run).save(tmp_path / "fit.npz")
+    text = " ".join(methods(load(tmp_path / "fit.npz")._findings()))
+    assert [phrase for phrase in phrases if phrase not in text or phrase in plain] == []
+    assert not PYTHON.search(text)
+
+
+def test_the_methods_count_a_transform_once_and_know_categories(frame):
+    local = dict.fromkeys(["north", "south", "west"], ["crp"])
+    fit = fitted(frame, ["x"], {"local": local})
+    assert fit.choices().value.str.contains("logarithm of 'crp'").sum() == 3
+    assert "transform of 1 variable (crp)" in " ".join(methods(fit._findings()))
+    text = " ".join(methods(fitted(frame, ["stage", "smoker"])._findings()))
+    assert "Categorical variables" in text and not re.search("Gaussian|Local variables", text)
+
+
+@pytest.fixture(scope="module")
+def results(frame):
+    shared = ["noise", "x", "stage", "smoker"]
+    return fitted(frame, shared, {"local": {"north": ["crp"]}}, run={"iterations": 200})._results()
+
+
+def test_only_variables_that_differ_are_said_to(frame, results):
+    lines = answers(results)[MARKS]
+    assert len(lines) == 2 and not re.search("noise|smoker", " ".join(lines))
+    for cluster, line in enumerate(lines, 1):
+        own = frame[results.labels.global_cluster == cluster]
+        assert f"({len(own)} rows)" in line and f"stage more often {own.stage.mode()[0]}" in line
+        assert f"{'high' if own.x.mean() > frame.x.mean() else 'low'} x" in line
+
+
+def test_what_tells_nothing_is_cut_and_no_python_comes_before_the_appendix(results):
+    genes = [f"Column 'g{n}' is skewed (median {n}.5): consider log=['g{n}']." for n in range(9)]
+    page = report_html(replace(results, warnings=genes))
+    text = words(page)
+    assert "smoker: Yes" in text and "smoker: No" not in text
+    assert "added nothing" in text and "The local clusters" not in text
+    assert not re.search(r"alike|\btype|\b1 (rows|components|clusters|groups)", text)
+    assert not PYTHON.search(text) and page.count("is skewed") == 1 and "g8" in page
+
+
+def test_the_files_have_the_labelled_rows_numbers_and_no_stray_mark(frame, results, tmp_path):
+    files, labels = tables(results), results.labels.global_cluster
+    for name in ("clusters.csv", "local_clusters.csv", "clusters_tidy.csv"):
+        write_table(files[name], tmp_path / name)
+    assert "'" not in (tmp_path / "clusters.csv").read_text()
+    printed = pd.read_csv(tmp_path / "clusters.csv", index_col=[0, 1])["1"]
+    own = frame[labels == 1]
+    assert printed["x", "mean (SD)"] == f"mean {own.x.mean():.1f} ({own.x.std():.1f})"
+    smokes = own.smoker == "Yes"
+    assert printed["smoker", "Yes, n (%)"] == f"{smokes.sum()} ({smokes.mean():.1%})"
+    tidy = pd.read_csv(tmp_path / "clusters_tidy.csv").query("variable == 'x' and cluster != 'all'")
+    expected = frame.x.groupby(labels).describe()[["mean", "std", "25%", "50%", "75%"]]
+    columns = ["mean", "sd", "lower_quartile", "median", "upper_quartile"]
+    np.testing.assert_allclose(tidy[columns], expected, rtol=1e-13)
+
+
+def test_shares_are_counts_unless_they_are_named_estimates(uncertain):
+    labels, results = uncertain.labels(), uncertain._results()
+    counted, _, _, heading, estimated, _ = sections.groups(results)
+    counts = pd.crosstab(labels.group, labels.global_cluster).loc[uncertain.data.groups]
+    shares = counts.div(counts.sum(axis=1), axis=0)
+    expected = counts.astype(str) + shares.map(" ({:.1%})".format)
+    assert counted.content.iloc[:, 1:-1].values.tolist() == expected.values.tolist()
+    bars = sections.shares_figure(results)[0].patches
+    np.testing.assert_allclose([bar.get_width() for bar in bars], shares.T.values.ravel())
+    assert "Estimated" in heading.content
+    assert estimated.content.iloc[0, 1].startswith(f"{100 * results.proportions.estimate[0]:.1f} ")
+
+
+def test_doubt_about_local_clusters_is_of_the_groups_that_have_them(uncertain):
+    found = uncertain._findings()
+    own = found.labels.group.isin(uncertain.data.local)
+    labels = found.labels.assign(local_probability=np.where(own, 0.5, 1))
+    said = answers(replace(found, labels=labels, divided=list(uncertain.data.local)))[TRUST]
+    assert "Of the 70 rows in groups with local variables, 70 (100.0%)" in " ".join(said)
+
+
+def test_types_come_with_how_much_their_groups_differ():
+    rng = np.random.default_rng(0)
+    highs = [6, 9, 12, 50, 52, 54]
+    rows = [rng.normal(9 * (np.arange(60) < high))[:, None] for high in highs]
+    results = GLocalDP().fit(GroupedData.from_arrays(rows), **SHORT)._results()
+    assert results.types.group_cluster.tolist() == [1, 1, 1, 2, 2, 2]
+    assert "by up to 10.0 percentage points" in sections.shares_figure(results)[1]
+
+
+def test_a_diagnostic_says_why_it_does_not_matter(results):
+    table = next(part for part in appendix(results) if part.file == "diagnostics.csv").content
+    assert table.Verdict[:3].str.startswith("not judged").all()
+    assert not (
+        (results.diagnostics.r_hat > 1.01) & (results.diagnostics.verdict == "passes")
+    ).any()
+    stuck = check({"n_global": np.repeat([[2.0], [3.0]], 50, axis=1)})
+    assert "n_global (over 10)" in failures(stuck)
+
+
+def test_a_wide_table_shows_its_most_relevant_columns_by_their_whole_names():
+    rng, kind, part = np.random.default_rng(0), np.arange(240) % 2, np.arange(240) // 2 % 2
+    shared, local = [f"s{c}" for c in range(40)], [f"l{c}" for c in range(40)]
+    shared[-1] = "a name that is far too long to stand on one line of a figure"
+    frame = pd.DataFrame(rng.normal(size=(240, 80)), columns=shared + local).assign(site="a")
+    frame[shared[-4:]] += 9 * kind[:, None]
+    frame[local[-4:]] += 9 * part[:, None]
+    results = fitted(frame, shared, {"local": {"a": local}})._results(most=SHOWN)
+    text = words(report_html(results))
+    assert all(f"{name}, mean" in text for name in shared[-4:] + local[-4:])
+    assert text.count("the 30 most relevant of 40 variables") == 2
+    names = figures.heat_map(results).axes[0].get_yticklabels()
+    assert shared[-1] in [name.get_text().replace("\n", " ") for name in names]
+
+
+@pytest.mark.parametrize("clusters", [None, 3])
+def test_a_table_without_groups_or_clusters_speaks_of_neither(frame, clusters):
+    fit = GLocalDP().fit(GroupedData.from_frame(frame, shared=["noise"]), **SHORT)
+    page = report_html((fit.cut(clusters) if clusters else fit)._results())
+    assert "No clusters were found" in page and not PYTHON.search(words(page))
+    assert not re.search(r"\bgroups?\b", re.sub('base64,[^"]*', "", page), re.IGNORECASE)
