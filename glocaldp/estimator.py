@@ -6,16 +6,20 @@
 __all__ = ['GLocalClustering']
 
 # %% ../nbs/analysis/estimator.ipynb #c04d8d86
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
+from dataclasses import fields, is_dataclass, replace
+from itertools import compress
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._base.checks import extra, whole
+from ._base.checks import extra, listing, whole
 from ._data.grouped_data import GroupedData
 from ._fitting.model import GLocalDP
+from ._model.prior import Prior
 
 if not TYPE_CHECKING:
     extra("sklearn", "sklearn")
@@ -24,7 +28,39 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-# %% ../nbs/analysis/estimator.ipynb #8f546a15
+# %% ../nbs/analysis/estimator.ipynb #eb52dd0b
+def _by_name(columns: Any, names: list[str]) -> list[Any]:
+    """Columns that are given by name, by position or by a mask, all by name."""
+    columns = [columns] if np.ndim(columns) == 0 and not isinstance(columns, Set) else list(columns)
+    if len(columns) == len(names) and all(isinstance(c, bool | np.bool_) for c in columns):
+        return list(compress(names, columns))
+    positions = dict(enumerate(names)) | dict(enumerate(names, -len(names)))
+    return [positions.get(int(c), c) if isinstance(c, Integral) else c for c in columns]
+
+
+def _nested(record: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    """The fields of a model or a prior, named as scikit-learn names nested parameters."""
+    for field in fields(record) if is_dataclass(record) else ():
+        name, value = f"{prefix}__{field.name}", getattr(record, field.name)
+        yield from [(name, value), *_nested(value, name)]
+
+
+def _replaced(record: Any, name: str, value: Any) -> Any:
+    """A model or a prior with one field changed, which may be a field of the model's prior."""
+    outer, _, inner = name.partition("__")
+    if (
+        outer not in (known := [field.name for field in fields(record)])
+        or inner
+        and outer != "prior"
+    ):
+        raise ValueError(
+            f"Invalid parameter {name!r} for {type(record).__name__}. Valid parameters are "
+            f"{listing(known, 12)}."
+        )
+    value = _replaced(record.prior or Prior(), inner, value) if inner else value
+    return replace(record, **{outer: value})
+
+# %% ../nbs/analysis/estimator.ipynb #668cb131
 class GLocalClustering(ClusterMixin, BaseEstimator):
     """The global-local Dirichlet process as a scikit-learn clusterer.
 
@@ -35,7 +71,8 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
     n_clusters
         The number of global clusters, as in `Fit.cut`. It is learned if None.
     model
-        A `GLocalDP`; the default one if None.
+        A `GLocalDP`; the default one if None. Its arguments are nested parameters, such as
+        `model__covariance` and `model__prior__scale`.
     method, iterations
         As in `GLocalDP.fit`.
     random_state
@@ -64,6 +101,20 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
         self.local, self.model, self.method = local, model, method
         self.n_clusters, self.iterations, self.random_state = n_clusters, iterations, random_state
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters; if `deep`, also those of the model and its prior."""
+        return super().get_params(deep) | dict(_nested(self.model, "model") if deep else ())
+
+    def set_params(self, **params: Any) -> "GLocalClustering":
+        """Set parameters. Setting one of the model's replaces the model by a changed copy."""
+        nested = sorted(name for name in params if name.startswith("model__"))
+        super().set_params(**{name: params[name] for name in params if name not in nested})
+        for name in nested:
+            self.model = _replaced(
+                self.model or GLocalDP(), name.removeprefix("model__"), params[name]
+            )
+        return self
+
     def fit(
         self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None
     ) -> "GLocalClustering":
@@ -72,10 +123,7 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
             whole("n_clusters", self.n_clusters)
         frame = self._frame(X, groups, fitting=True)
         names = list(frame.columns[:-1])
-        local = {
-            group: [names[c] if isinstance(c, int) and 0 <= c < len(names) else c for c in own]
-            for group, own in (self.local or {}).items()
-        }
+        local = {group: _by_name(own, names) for group, own in (self.local or {}).items()}
         shared = [name for name in names if not any(name in own for own in local.values())]
         data = GroupedData.from_frame(frame, frame.columns[-1], shared, local)
         seed = int(check_random_state(self.random_state).randint(2**31))

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ._analysis.tcga_files import CANCERS, address, file_names, locate
 from ._base.checks import extra, one_of
+from ._tables.read_write import read_table
 
 # %% ../nbs/analysis/tcga.ipynb #8c453e74
 _N_GENES = 60_483  # later rows of an mRNA file are not genes
@@ -53,8 +54,9 @@ def _require(table: pd.DataFrame, columns: list[str], path: Path) -> pd.DataFram
 
 def _read_mirna(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
     """The read counts, which are one of each sample's three rows, and each sample's sequencer."""
-    (table,) = extra("pyreadr", "tcga").read_r(path).values()
-    table = _require(table, ["machine", "miRNA_ID"], path)
+    extra("rdata", "tcga")
+    table = _require(read_table(path), ["rownames", "machine", "miRNA_ID"], path)
+    table = table.set_index("rownames").rename_axis(None)
     rows = (table["miRNA_ID"] == "read_count").to_numpy()
     text = table.drop(columns=["machine", "miRNA_ID"])
     counts = text.to_numpy(object)[rows].astype(float)

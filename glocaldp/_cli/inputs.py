@@ -9,7 +9,7 @@ __all__ = ['markers_of', 'open_file', 'read_rows', 'group_name', 'plotted_column
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -23,30 +23,48 @@ from glocaldp._cli.flag_values import (
     limit_flags,
     listed,
     local_flag,
+    mentioned,
     ordered,
     ordinal_flags,
 )
 from .ids import id_index
 from .._data.grouped_data import GroupedData
 from .._data.inference import infer_roles, stacked
+from .._data.measurements import as_numbers
 from .._fitting.stored_table import Extras
 from .._tables.cell_types import MISSING, Markers
 from .._tables.read_write import OpenTable, open_table
+from .._tables.stored_values import Names, unlabelled
 
-# %% ../../nbs/cli/inputs.ipynb #8fa2cfcd
+# %% ../../nbs/cli/inputs.ipynb #cee4f528
 def markers_of(table: OpenTable, given: Sequence[str], remembered: Sequence[str] = ()) -> Markers:
     """The markers of missing cells that --missing flags name, by column."""
     markers: dict[str | None, list[str]] = {}
     for text in [*given, *remembered]:
         parts = re.fullmatch(r"(.*[^<>])=(.*)", text)
         try:
-            column, marker = (table.column(parts[1]), parts[2]) if parts else (None, text)
+            columns, marker = (table.columns(parts[1]), parts[2]) if parts else ([None], text)
         except ValueError:
             if text in given:
                 raise
         else:
-            markers.setdefault(column, []).append(marker)
+            for column in columns:
+                markers.setdefault(column, []).append(marker)
     return markers
+
+# %% ../../nbs/cli/inputs.ipynb #fd0dfb43
+# Every flag whose value names columns of the table.
+_COLUMN_FLAGS = ["group", "id", "batch", "size", "shared", "local", "categorical", "log", "limits"]
+_COLUMN_FLAGS += ["counts", "ordinal", "compare", "survival"]
+
+
+def _used_columns(flags: Namespace, names: Sequence[str]) -> set[str] | None:
+    """The columns that a fit needs, or None if that may be any of them."""
+    values = filter(None, (getattr(flags, flag) for flag in _COLUMN_FLAGS))
+    named = mentioned(chain(*([v] if isinstance(v, str) else v for v in values)), names)
+    if flags.shared:
+        return named or None
+    return named | {*names} - {*listed(flags.exclude, names, "column")} if flags.exclude else None
 
 # %% ../../nbs/cli/inputs.ipynb #3ce353bf
 def open_file(flags: Namespace, file: Path) -> OpenTable:
@@ -55,10 +73,15 @@ def open_file(flags: Namespace, file: Path) -> OpenTable:
 
 
 def read_rows(
-    table: OpenTable, markers: Markers, group: str, ids: str | None, batch: str | None
+    table: OpenTable,
+    markers: Markers,
+    group: str,
+    ids: str | None,
+    batch: str | None,
+    wanted: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """The table, indexed by the column `ids`, or else by row numbers from 1."""
-    frame = table.read(markers, text={group, ids or group, batch or group})
+    frame = table.read(markers, {group, ids or group, batch or group}, wanted)
     for role, column in {"group": group, "batch": batch if batch != group else None}.items():
         names = frame[column].dropna().unique() if column else []
         if gaps := [name for name in names if name.lower() in MISSING]:
@@ -81,6 +104,10 @@ def group_name(file: Path) -> str:
 
 def _stacked_files(flags: Namespace) -> OpenTable:
     tables, frames = [open_file(flags, file) for file in [flags.table, *flags.more]], {}
+    matrices = {k: own for t in tables for k, own in getattr(t.names, "matrices", {}).items()}
+    columns = chain([flags.group or "group"], *(table.names for table in tables))
+    names = Names(dict.fromkeys(columns), matrices)
+    used = _used_columns(flags, names)
     for table in tables:
         if group_name(table.file) in frames:
             raise ValueError(
@@ -91,16 +118,17 @@ def _stacked_files(flags: Namespace) -> OpenTable:
             for name in (flags.id, flags.batch)
             if name is not None and name != (flags.group or "group")
         }
-        frames[group_name(table.file)] = table.read(markers_of(table, [], flags.missing), text)
+        # A column that this file spells differently is read too, so that `stacked` can object.
+        own = used and mentioned(used, table.names) | used | text
+        frames[group_name(table.file)] = table.read(markers_of(table, [], flags.missing), text, own)
     frame = stacked(frames, flags.group or "group").reset_index(drop=True)
-    return OpenTable(flags.table, list(frame), frame, None)
+    return OpenTable(flags.table, names, frame, None)
 
 # %% ../../nbs/cli/inputs.ipynb #38b5a7af
 def _variables(
-    flags: Namespace, frame: pd.DataFrame, group: str, skipped: list[Any]
+    flags: Namespace, frame: pd.DataFrame, columns: Sequence[str], group: str, skipped: list[Any]
 ) -> tuple[list[Any], dict[Any, list[Any]]]:
     """The shared and the local columns, as named or inferred."""
-    columns = frame.columns.tolist()
     if not flags.shared:
         if flags.local:
             raise ValueError("--local needs --shared. Name both, or let both be inferred.")
@@ -126,8 +154,10 @@ def _follow_up(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     from glocaldp.survival import median_survival
 
     extra("lifelines", "survival")
-    median_survival(frame[[]].assign(group=0, global_cluster=1), frame[names[0]], frame[names[1]])
-    return frame[names].astype(float)
+    time, event = (unlabelled(frame[name]).astype(object) for name in names)
+    event = event.map(lambda cell: {"true": 1, "false": 0}.get(str(cell).lower(), cell))
+    median_survival(frame[[]].assign(group=0, global_cluster=1), time, event)
+    return frame[[]].assign(**dict(zip(names, map(as_numbers, (time, event)), strict=True)))
 
 
 def plotted_columns(flags: Namespace, data: GroupedData) -> list[Any] | None:
@@ -145,10 +175,10 @@ def grouped_data(flags: Namespace) -> tuple[GroupedData, Extras]:
     ids, batch, size = (
         None if name is None else table.column(name) for name in (flags.id, flags.batch, flags.size)
     )
-    frame = read_rows(table, markers_of(table, flags.missing), group, ids, batch)
+    columns, markers = table.names, markers_of(table, flags.missing)
+    frame = read_rows(table, markers, group, ids, batch, _used_columns(flags, columns))
     for name in dict.fromkeys([group, batch or group]):
         frame[name] = unify_spellings(frame[name])
-    columns = frame.columns.tolist()
     categorical, log, counts, compared, survival = (
         listed(texts, columns, "column")
         for texts in (
@@ -160,7 +190,9 @@ def grouped_data(flags: Namespace) -> tuple[GroupedData, Extras]:
         )
     )
     compared, orders = list(dict.fromkeys(compared)), ordinal_flags(flags.ordinal, columns)
-    shared, local = _variables(flags, frame, group, [ids, batch, size, *compared, *survival])
+    shared, local = _variables(
+        flags, frame, columns, group, [ids, batch, size, *compared, *survival]
+    )
     for name in dict.fromkeys(chain(shared, compared, *local.values())):
         if name not in categorical and not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = unify_spellings(frame[name])

@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import listing
-from .._base.spelling import as_typed
+from .._base.spelling import as_typed, code_of
 from .discrete import are_numbers, read_sizes
 from .measurements import NO_LIMITS, checked_limits
 from .variables import Variable, describe
+from .._tables.stored_values import widened
 
 # %% ../../nbs/data/blocks.ipynb #fad3d1d7
 class Block(NamedTuple):
@@ -95,7 +96,7 @@ def group_codes(
     if group is None:  # a table without groups
         return np.zeros(len(frame), np.intp), ("all",)
     column_list(role, [group], frame)
-    codes, found = pd.factorize(frame[group])
+    codes, found = pd.factorize(widened(frame[group]))
     groups = tuple(found.tolist())
     blank = [j for j, name in enumerate(groups) if isinstance(name, str) and not name.strip()]
     if (unlabelled := np.isin(codes, [-1, *blank])).any():
@@ -122,6 +123,8 @@ def _local_names(local: Any, frame: pd.DataFrame, groups: Sequence[Any]) -> dict
         raise ValueError(
             f"local must map groups to their columns, as in {{'colon': ['cea']}}, got {local!r}."
         )
+    labels = {code_of(name): name for name in groups}  # a labelled group can be named by its code
+    local = {name if name in groups else labels.get(name, name): own for name, own in local.items()}
     if unknown := [name for name in local if name not in groups]:
         raise ValueError(
             f"local names group {unknown[0]!r}, which has no rows. "
@@ -156,7 +159,7 @@ def block_columns(
 def _cells(frame: pd.DataFrame, name: Hashable, rows: np.ndarray) -> pd.Series:
     """Some `rows` of a column. All of them in order, as the shared block has, need no copy."""
     whole = len(rows) == len(frame) and (rows[1:] > rows[:-1]).all()
-    return frame[name] if whole else frame[name].iloc[rows]
+    return widened(frame[name] if whole else frame[name].iloc[rows])
 
 
 def block_variables(
@@ -296,8 +299,13 @@ def codes_among(
     """Like `group_codes`, but the `known` groups come first and keep their numbers."""
     codes, found = group_codes(frame, group, role)
     position = {name: j for j, name in enumerate(known)}
-    typed = {as_typed(name): name for name in known}
-    names = [name if name in position else typed.get(as_typed(name), name) for name in found]
+    typed = {as_typed(form): name for name in known for form in (code_of(name), name)}
+    names = [
+        name
+        if name in position
+        else typed.get(as_typed(name), typed.get(as_typed(code_of(name)), name))
+        for name in found
+    ]
     numbers = np.array([position.setdefault(name, len(position)) for name in names])
     return numbers[codes], tuple(position)
 

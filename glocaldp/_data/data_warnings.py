@@ -90,11 +90,12 @@ def _measurement_warning(variable: Variable, values: np.ndarray) -> str | None:
 
 # %% ../../nbs/data/data_warnings.ipynb #3504b0a5
 def _spelling_warning(column: Hashable, values: Iterable[Any]) -> str | None:
-    if not (alike := spelled_alike(values, closing=".,;")):
+    if not (alike := spelled_alike(values, loosely=True)):
         return None
     return (
-        f"Column {column!r} has values that differ only by letter case, spaces or punctuation, "
-        f"such as {listing(alike[0])}. They are kept apart; spell them alike if they mean the same."
+        f"Column {column!r} has values that differ only by letter case, spaces or punctuation, or "
+        f"by their Unicode form, such as {listing(alike[0])}. They are kept apart; spell them "
+        "alike if they mean the same."
     )
 
 # %% ../../nbs/data/data_warnings.ipynb #0bb5e1d3

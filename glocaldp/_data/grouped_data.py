@@ -41,7 +41,7 @@ from glocaldp._data.design import (
     size_column,
 )
 from .inference import infer_roles, stacked
-from .._tables.foreign_frames import as_pandas, is_anndata, matrix_columns
+from .._tables.foreign_frames import as_pandas, spelled_out
 
 # %% ../../nbs/data/grouped_data.ipynb #0a7b35b0
 def _named(shared: Any, local: Any) -> list[Any]:
@@ -176,8 +176,10 @@ class GroupedData:
         ValueError
             Naming the column, group or row that cannot be used.
         """
-        if is_anndata(frame):
-            shared = matrix_columns(frame, shared) or shared
+        shared, local, categorical, log, counts, ordinal, adjust = (
+            spelled_out(frame, names)
+            for names in (shared, local, categorical, log, counts, ordinal, adjust)
+        )
         frame = as_pandas(
             frame, _named(shared, local) + _named(() if adjust is None else adjust, None)
         )

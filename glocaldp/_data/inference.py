@@ -5,21 +5,54 @@
 # %% auto #0
 __all__ = ['stacked', 'why_not_a_variable', 'Roles', 'infer_roles']
 
-# %% ../../nbs/data/inference.ipynb #4f3a4165
+# %% ../../nbs/data/inference.ipynb #3d58c800
 import re
 from collections.abc import Collection, Hashable, Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._base.checks import listing
-from .._base.spelling import spelled_alike
+from .._base.spelling import Label, code_of, spelled_alike
 from .blocks import group_codes
 from .variables import describe
 from .._tables.foreign_frames import as_pandas
+from .._tables.stored_values import as_categories, unlabelled, widened
 
-# %% ../../nbs/data/inference.ipynb #fda777bc
+# %% ../../nbs/data/inference.ipynb #731f0b9f
+def _common_order(columns: list[pd.Series]) -> list[Any] | None:
+    """The levels of several ordered categoricals, if they have one order that all agree with."""
+    if not all(column.dtype == "category" and column.cat.ordered for column in columns):
+        return None
+    orders = [column.cat.categories.tolist() for column in columns]
+    levels = list(dict.fromkeys(chain(*sorted(orders, key=len, reverse=True))))
+    if all(isinstance(level, Label) for level in levels):
+        if len({code_of(level) for level in chain(*orders)}) < len(levels):
+            return None
+        levels.sort(key=lambda level: (isinstance(level.code, str), level.code))
+    elif levels not in orders:
+        return None
+    return levels if all(own == [x for x in levels if x in own] for own in orders) else None
+
+
+def _aligned(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """The tables, with each column in types that can be stacked without a change of meaning."""
+    tables = [{name: widened(column) for name, column in frame.items()} for frame in frames]
+    for name in set(chain(*tables)):
+        holders = [table for table in tables if name in table and table[name].notna().any()]
+        if levels := _common_order([table[name] for table in holders]):
+            for table, frame in zip(tables, frames, strict=True):
+                cells = table.get(name, pd.Series(np.nan, frame.index)).astype(object)
+                positions = pd.Index(levels, dtype=object).get_indexer(cells)
+                table[name] = pd.Series(as_categories(positions, levels, ordered=True), frame.index)
+        elif any(pd.api.types.is_numeric_dtype(table[name]) for table in holders):
+            for table in holders:
+                table[name] = unlabelled(table[name])
+    return [pd.DataFrame(table, frame.index) for table, frame in zip(tables, frames, strict=True)]
+
+# %% ../../nbs/data/inference.ipynb #19f6534f
 def stacked(tables: Mapping[Any, Any], group: Hashable) -> pd.DataFrame:
     """All the rows of `tables`, with their keys in the column `group`."""
     frames = {name: as_pandas(table) for name, table in tables.items()}
@@ -36,7 +69,8 @@ def stacked(tables: Mapping[Any, Any], group: Hashable) -> pd.DataFrame:
             f"The tables spell a column as {listing(sorted(alike[0]))}. Spell it alike in all, or "
             "give different variables clearly different names."
         )
-    whole = pd.concat(frames.values(), keys=range(len(frames)))
+    whole = pd.concat(_aligned(list(frames.values())), keys=range(len(frames)))
+    whole = whole[list(dict.fromkeys(chain(*frames.values())))]
     names = pd.Series(list(frames)).array.take(whole.index.get_level_values(0))
     whole = whole.droplevel(0).copy()
     whole.insert(0, group, names)

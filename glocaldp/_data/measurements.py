@@ -14,7 +14,8 @@ import pandas as pd
 from pandas.api import types
 
 from .._base.checks import finite
-from .._tables.cell_types import censored_readings
+from .._tables.cell_types import among, censored_readings
+from .._tables.stored_values import unlabelled, widened
 
 # %% ../../nbs/data/measurements.ipynb #ea46a3d8
 def first_cell(column: pd.Series, where: Any) -> str:
@@ -24,7 +25,11 @@ def first_cell(column: pd.Series, where: Any) -> str:
 
 
 def as_numbers(column: pd.Series) -> np.ndarray:
-    """The cells of `column` as floats; NaN where one is missing or no number."""
+    """The cells of `column` as floats; NaN where one is missing or no number.
+
+    A column of value labels gives its codes.
+    """
+    column = widened(unlabelled(column))
     if types.is_complex_dtype(column) or column.dtype.kind in "mM":
         raise ValueError(
             f"Column {column.name!r} holds {column.dtype} values. Convert it to real numbers "
@@ -98,7 +103,7 @@ def read_measurements(column: pd.Series, log: bool = False, limits: Limits = NO_
     text = np.asarray(pd.notna(column.array)) & np.isnan(values)
     for side, limit in zip((-1, 1), limits, strict=True):
         if limit is not None:
-            beyond = side * values >= side * limit
+            beyond = (side * values >= side * limit) | among(values, [limit])
             values[beyond], sides[beyond] = limit, side
     if text.any():
         codes, distinct = pd.factorize(column[text])

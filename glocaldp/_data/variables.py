@@ -25,6 +25,7 @@ from glocaldp._data.measurements import (
     first_cell,
     read_measurements,
 )
+from .._tables.stored_values import holds_lists, unlabelled
 
 # %% ../../nbs/data/variables.ipynb #572abad1
 def _has_numbers(column: pd.Series) -> bool:
@@ -34,7 +35,10 @@ def _has_numbers(column: pd.Series) -> bool:
 def _read_categories(column: pd.Series, levels: tuple[Any, ...]) -> np.ndarray:
     """The position of each cell among `levels`; NaN where it is missing."""
     present = column.notna().to_numpy()
-    codes = pd.Index(levels, dtype=object).get_indexer(column.astype(object))
+    known = pd.Index(levels, dtype=object)
+    codes = known.get_indexer(column.astype(object))
+    if (codes < 0).all():  # new rows may have labels where the fitted ones had only codes
+        codes = known.get_indexer(unlabelled(column).astype(object))
     if (unknown := present & (codes < 0)).any():
         raise ValueError(
             f"{first_cell(column, unknown)}, which is not among its fitted categories "
@@ -128,6 +132,10 @@ def describe(
 ) -> Variable:
     """Decide what kind of variable `column` is, given the arguments in which it is `listed`."""
     name, seen, log = column.name, column.dropna() if column.hasnans else column, "log" in listed
+    if holds_lists(seen):
+        raise ValueError(
+            f"Column {name!r} has several values in one cell. Give each a column of its own."
+        )
     if len(listed) > 1 and {*listed} != {"log", "limits"}:
         first, second, *_ = listed
         raise ValueError(f"Column {name!r} is listed as both {first} and {second}. Choose one.")

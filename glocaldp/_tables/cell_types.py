@@ -4,11 +4,12 @@
 
 # %% auto #0
 __all__ = ['MISSING', 'EXCEL_ERRORS', 'PLAIN', 'Markers', 'guard', 'unguard', 'is_number', 'censored_readings', 'Stored',
-           'typed_frame']
+           'trimmed', 'markers_for', 'among', 'without', 'typed_frame']
 
 # %% ../../nbs/tables/cell_types.ipynb #abbb8712
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -171,7 +172,7 @@ def _decimal_mark(columns: dict[str, _Column], lines: np.ndarray, separator: str
         return "."
     raise ValueError(f"{doubt}; set the decimal option to ',' or '.'")
 
-# %% ../../nbs/tables/cell_types.ipynb #0921b310
+# %% ../../nbs/tables/cell_types.ipynb #ed6815b1
 def _as_text(values: list[str], codes: np.ndarray) -> pd.Series:
     cells = [(unguard(cell) if cell[0] == "'" else cell) if cell else np.nan for cell in values]
     return pd.Series(np.array(cells, dtype=object)[codes])
@@ -200,16 +201,56 @@ def _convert(column: _Column, mark: str) -> pd.Series:
     whole = all(number and number.lstrip("+-").isdigit() for number in numbers)
     return pd.Series(np.array(numbers, dtype=np.int64 if whole else np.float64)[column.codes])
 
+# %% ../../nbs/tables/cell_types.ipynb #7391cf45
+def trimmed(cells: np.ndarray, as_typed: bool) -> np.ndarray:
+    """Cells of text without their outer spaces, and with NaN for gaps."""
+    codes, distinct = pd.factorize(cells)
+    values, markers = [cell.strip() for cell in distinct.tolist()], MISSING | _MISSING_NUMBER
+    gaps = {cell for cell in values if cell and cell.lower() in markers}
+    if gaps and _tidy(cells, (), as_typed, workbook=False).numeric:
+        values = ["" if cell in gaps else cell for cell in values]
+    return np.array([cell or np.nan for cell in values], dtype=object)[codes]
 
-def _without(series: pd.Series, markers: Collection[str], mark: str) -> pd.Series:
-    """A column of numbers without those that `markers` spell, so that -999 covers -999.0."""
-    numbers = [float(number) for marker in markers if (number := _as_number(marker, mark))]
-    return series.mask(series.isin(numbers)) if numbers and series.dtype.kind in "if" else series
-
-# %% ../../nbs/tables/cell_types.ipynb #3583e7da
+# %% ../../nbs/tables/cell_types.ipynb #ae21b135
 Markers = Mapping[str | None, Collection[str]]
 
 
+def markers_for(name: str, missing: Markers) -> set[str]:
+    """The markers that apply to a column, in lower case."""
+    return {marker.strip().lower() for key in (None, name) for marker in missing.get(key, ())}
+
+
+def among(values: np.ndarray, numbers: Iterable[float]) -> np.ndarray:
+    """Which `values` are one of `numbers`, at the precision of a 32-bit float for fractions."""
+    found = np.zeros(len(values), bool)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for number in numbers:
+            found |= values == number  # NumPy compares a 32-bit array in 32 bits
+            if number % 1 > 0:
+                found |= np.abs(values - number) <= abs(number) * 2.0**-23
+    return found
+
+
+def without(column: pd.Series, markers: Collection[str], mark: str = ".") -> pd.Series:
+    """`column` with the cells that `markers` name made missing."""
+    if not markers:
+        return column
+    numbers = [float(number) for marker in markers if (number := _as_number(marker, mark))]
+    if column.dtype.kind in "iuf":
+        return column.mask(among(column.to_numpy(), numbers))
+    distinct = column.dropna().drop_duplicates()
+    texts = [str(value).lower().removesuffix(" 00:00:00") for value in distinct]
+    written = [
+        text if PLAIN.fullmatch(text) and not _are_identifiers([text]) else "nan" for text in texts
+    ]
+    named = np.array([text in markers for text in texts], bool) | among(
+        np.array(written, float), numbers
+    )
+    if column.dtype == "category":
+        return column.cat.remove_categories(distinct[named].tolist())
+    return column.mask(column.isin(distinct[named]))
+
+# %% ../../nbs/tables/cell_types.ipynb #ad4b3e61
 def typed_frame(
     cells: dict[str, np.ndarray],
     lines: np.ndarray,
@@ -217,20 +258,22 @@ def typed_frame(
     decimal: str | None,
     missing: Markers,
     text: Collection[str],
+    wanted: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """Type each column of text; numeric arrays pass through. A workbook has no `separator`."""
-
-    def markers(name: str) -> set[str]:
-        return {marker.strip().lower() for key in (None, name) for marker in missing.get(key, ())}
-
     columns = {
-        name: _tidy(column, markers(name), name in text, workbook=separator is None)
+        name: _tidy(column, markers_for(name, missing), name in text, workbook=separator is None)
         for name, column in cells.items()
         if column.dtype == object
     }
+    if wanted is not None:
+        with suppress(ValueError):
+            decimal = decimal or _decimal_mark(columns, lines, separator)
+        cells = {name: column for name, column in cells.items() if name in wanted}
+        columns = {name: column for name, column in columns.items() if name in wanted}
     mark = decimal or _decimal_mark(columns, lines, separator)
     typed = {}
     for name, column in cells.items():
         series = _convert(columns[name], mark) if name in columns else pd.Series(column, copy=False)
-        typed[name] = _without(series, markers(name), mark)
+        typed[name] = series if name in text else without(series, markers_for(name, missing), mark)
     return pd.DataFrame(typed, copy=False)

@@ -19,11 +19,12 @@ import pandas as pd
 
 from .._base.atomic_write import replacing
 from .._base.checks import warn
-from .._base.spelling import as_typed, match_name
-from .binary_formats import READERS, read_binary
-from .cell_types import Markers, guard, typed_frame
+from .._base.spelling import match_name
+from .binary_formats import open_binary
+from .cell_types import Markers, guard, markers_for, typed_frame
 from .file_formats import LocatedTable, find_table
 from .row_parsing import cautions, column_names, read_body
+from .stored_values import StoredTable, matrix_named, read_stored, with_options
 
 # %% ../../nbs/tables/read_write.ipynb #70fae1a9
 def _check_options(
@@ -66,28 +67,12 @@ def _line_naming(wanted: object, found: LocatedTable) -> int | None:
     return None
 
 # %% ../../nbs/tables/read_write.ipynb #62f16ffa
-def _with_options(frame: pd.DataFrame, missing: Markers, text: Collection[str]) -> pd.DataFrame:
-    """A frame that has its types already, with the options `missing` and `text` applied."""
-    frame = frame.copy()
-    for name in frame if missing else text:
-        column, markers = frame[name], [*missing.get(None, ()), *missing.get(name, ())]
-        if markers and pd.api.types.is_numeric_dtype(column):
-            frame[name] = column.mask(column.isin(pd.to_numeric(markers, errors="coerce")))
-        elif markers:
-            frame[name] = column.mask(
-                column.astype(str).str.lower().isin([m.lower() for m in markers])
-            )
-        if name in text:
-            frame[name] = frame[name].astype(object).map(as_typed, na_action="ignore")
-    return frame
-
-
 class OpenTable(NamedTuple):
     """A file whose column names are known, and whose cells can be read once."""
 
     file: Path
     names: list[str]
-    found: LocatedTable | pd.DataFrame  # a frame if the file knows its columns' types
+    found: LocatedTable | StoredTable | pd.DataFrame  # a frame if it has been read already
     decimal: str | None
 
     def column(self, wanted: object) -> str:
@@ -97,17 +82,35 @@ class OpenTable(NamedTuple):
         except ValueError as error:
             line = _line_naming(wanted, self.found) if isinstance(self.found, LocatedTable) else 0
             advice = f" If the names are on line {line}, set the header option." if line else ""
+            if isinstance(self.found, LocatedTable) and "\ufffd" in "".join(self.names):
+                advice = f" Note that {self.found.undecodable or 'a name is garbled'}."
             raise ValueError(f"{self.file.name}: {error}{advice}") from None
 
-    def read(self, missing: Markers, text: Collection[str]) -> pd.DataFrame:
-        """The table. Columns are given by their exact names."""
-        if isinstance(self.found, pd.DataFrame):
-            return _with_options(self.found, missing, text)
+    def columns(self, wanted: object) -> list[str]:
+        """Likewise, but `wanted` may also be a matrix, which stands for all its columns."""
+        return matrix_named(wanted, self.names) or [self.column(wanted)]
+
+    def read(
+        self, missing: Markers, text: Collection[str], wanted: Collection[str] | None = None
+    ) -> pd.DataFrame:
+        """The `wanted` columns, or else all. Columns are given by their exact names."""
+        found, decimal = self.found, self.decimal
+        if isinstance(found, pd.DataFrame):
+            return pd.DataFrame(
+                {
+                    name: with_options(column, markers_for(str(name), missing), name in text)
+                    for name, column in found.items()
+                }
+            )
         with _naming_file(self.file):
-            cells, lines = read_body(self.found, self.decimal, text)
-            frame = typed_frame(cells, lines, self.found.separator, self.decimal, missing, text)
-        for caution in cautions(self.found, cells, lines):
-            warn(f"{self.file.name}: {caution}")
+            if isinstance(found, StoredTable):
+                frame, notes = read_stored(found, missing, text, wanted)
+            else:
+                cells, lines = read_body(found, decimal, text, wanted)
+                frame = typed_frame(cells, lines, found.separator, decimal, missing, text, wanted)
+                notes = list(cautions(found, cells, lines))
+        for note in notes:
+            warn(f"{self.file.name}: {note}")
         return frame
 
 
@@ -124,13 +127,9 @@ def open_table(
     _check_options(encoding, separator, decimal, header)
     file = Path(path).expanduser()
     with _naming_file(file):
-        if file.suffix.lower() in READERS:
-            if {encoding, separator, decimal, sheet, header} != {None}:
-                raise ValueError(
-                    "the options for reading text and workbooks do not apply; leave them out"
-                )
-            frame = read_binary(file)
-            return OpenTable(file, list(frame), frame, None)
+        options = {"separator": separator, "decimal": decimal, "header": header}
+        if stored := open_binary(file, encoding=encoding, sheet=sheet, **options):
+            return OpenTable(file, stored.names, stored, None)
         found = find_table(file.read_bytes(), encoding, separator, sheet, header)
     return OpenTable(file, column_names(found), found, decimal)
 
@@ -145,32 +144,41 @@ def read_table(
     header: int | None = None,
     missing: str | float | Collection[str | float] | Mapping[str, Any] = (),
     text: str | Collection[str] = (),
+    columns: str | Collection[str] | None = None,
 ) -> pd.DataFrame:
     """Read a table as a person or a spreadsheet saved it.
 
     Numbers come back as numbers, and everything else as text without its outer spaces, including
     dates and identifiers such as 007. Markers such as NA, ? and [Not Available] become missing.
 
+    Files of other programs keep their own types and missing values. A column whose values all have
+    labels becomes an ordered categorical, and `.astype(float)` gives its codes.
+
     Parameters
     ----------
     path
-        A CSV or TSV file, gzipped, zipped or not; an xlsx, xls or ods workbook; or a Parquet,
-        Feather, Stata, SPSS, SAS, R or h5ad file. If an extra is needed, the error names it.
+        A CSV or TSV file, compressed or not; an xlsx, xls or ods workbook; a Parquet or Feather
+        file, or a folder of them; or a Stata, SPSS, SAS, R or h5ad file. If an extra is needed,
+        the error names it.
     encoding
-        The code page, such as "cp1252", of a file that is not Unicode.
+        The code page, such as "cp1252", of a text, Stata, SPSS, SAS or R file that is not Unicode.
     separator
         One character, or "tab". By default a comma, semicolon, tab or bar, whichever fits.
     decimal
         "." or ",". By default the numbers tell.
     sheet
-        The name of a workbook's sheet. By default the only one that holds a table.
+        The name of a workbook's sheet, or of a data frame in an RData file. By default the only one
+        that holds a table.
     header
         The line of column names, counted from 1. By default the first that is not a title.
     missing
         Further markers of missing cells: for all columns, as in `[-999, "n.d."]`, or by column, as
-        in `{"chol": 0}`.
+        in `{"chol": 0}`. A labelled value can be named by its code or by its label.
     text
         Columns to keep as typed, in which "NA" is a name and digits stay text.
+    columns
+        The only columns to read, so that a fault in another one does not matter. The name of a
+        matrix, such as "X_pca", stands for its columns. By default all are read.
 
     Raises
     ------
@@ -181,10 +189,15 @@ def read_table(
     markers: dict[str | None, list[str]] = {}
     if isinstance(missing, Mapping):
         for name, values in missing.items():
-            markers.setdefault(table.column(name), []).extend(_strings(values))
+            for column in table.columns(name):
+                markers.setdefault(column, []).extend(_strings(values))
     else:
         markers[None] = _strings(missing)
-    return table.read(markers, {table.column(name) for name in _strings(text)})
+    texts, wanted = (
+        {column for name in _strings(names) for column in table.columns(name)}
+        for names in (text, columns)
+    )
+    return table.read(markers, texts, None if columns is None else wanted)
 
 # %% ../../nbs/tables/read_write.ipynb #a6f13906
 def _guarded(column: pd.Series) -> pd.Series:

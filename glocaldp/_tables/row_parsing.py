@@ -9,6 +9,7 @@ __all__ = ['column_names', 'read_body', 'cautions']
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
@@ -17,6 +18,7 @@ import pandas as pd
 
 from .cell_types import EXCEL_ERRORS, MISSING, PLAIN, is_number
 from .file_formats import LocatedTable, Row, filled_cells
+from .workbooks import Unevaluated
 
 # %% ../../nbs/tables/row_parsing.ipynb #d6cdcd19
 _Body = tuple[list[np.ndarray], np.ndarray]  # the columns, and each row's line in the file
@@ -182,7 +184,30 @@ def _body_by_pandas(found: LocatedTable, decimal: str | None, text: set[int]) ->
         return None
     return columns, first_line + _lines_before(body, ends)
 
-# %% ../../nbs/tables/row_parsing.ipynb #3f738a7e
+# %% ../../nbs/tables/row_parsing.ipynb #57620812
+def _check_names(found: LocatedTable, wanted: Collection[str] | None) -> None:
+    """Refuse a name that is wanted and repeated."""
+    for name, count in Counter(found.names).items():
+        if name and count > 1 and (wanted is None or name in wanted):
+            first, second = [i for i, other in enumerate(found.names, 1) if other == name][:2]
+            raise ValueError(
+                f"line {found.header.line} names both column {first} and column {second} {name!r}; "
+                "rename one, or set the header option if the names are on another line"
+            )
+
+
+def _check_cells(found: LocatedTable, cells: list[object]) -> None:
+    """Refuse a column, given with its name, that has a cell which could not be read."""
+    for cell in cells:
+        if isinstance(cell, Unevaluated):
+            raise ValueError(
+                f"the formula in {cell} has no stored result; open the workbook in a spreadsheet "
+                "program and save it"
+            )
+        if found.undecodable and "\ufffd" in str(cell):
+            raise ValueError(found.undecodable)
+
+# %% ../../nbs/tables/row_parsing.ipynb #95f5694b
 def _name_of(i: int, names: list[str]) -> str:
     """The name of column `i`, made up from its position if it has none."""
     name = names[i] or f"column_{i + 1}"
@@ -198,9 +223,15 @@ def column_names(found: LocatedTable) -> list[str]:
 
 
 def read_body(
-    found: LocatedTable, decimal: str | None, text: Collection[str]
+    found: LocatedTable,
+    decimal: str | None,
+    text: Collection[str],
+    wanted: Collection[str] | None = None,
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The columns by name, and each row's line. Those in `text` are not parsed as numbers."""
+    if found.undecodable and wanted is None:
+        raise ValueError(found.undecodable)
+    _check_names(found, wanted)
     unparsed = {i for i, name in enumerate(found.names) if name in text or not name}
     body = _body_by_pandas(found, decimal, unparsed)
     columns, lines = body or _body_by_rows(found.rows, found.header)
@@ -208,12 +239,14 @@ def read_body(
     for i, (name, column) in enumerate(zip(found.names, columns, strict=True)):
         if not name and not any(cell.strip() for cell in column):
             continue
-        if not name and named and not found.sure:
+        if not name and named and not found.sure and wanted is None:
             raise ValueError(
                 f"column {i + 1} has values but no name on line {found.header.line}; name it, or "
                 "set the header option to the line that has the names"
             )
-        named[_name_of(i, found.names)] = column
+        named[name := _name_of(i, found.names)] = column
+        if (found.undecodable or not found.separator) and (wanted is None or name in wanted):
+            _check_cells(found, [found.header.cells[i], *column])
     return named, lines
 
 # %% ../../nbs/tables/row_parsing.ipynb #6b15b465

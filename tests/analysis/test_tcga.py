@@ -277,14 +277,14 @@ def test_every_file_has_a_pin_and_every_address_a_commit():
 
 
 def test_missing_extras_are_named(folder, monkeypatch):
-    for module in ("pooch", "pyreadr"):
+    for module in ("pooch", "rdata"):
         monkeypatch.setitem(sys.modules, module, None)
     assert len(load_tcga_gi(folder, assay="mrna").patients) == 8
     with pytest.raises(ImportError, match=r'pooch.*pip install "glocaldp\[tcga\]"'):
         load_tcga_gi(cache=folder)
     for cancer in STEMS:
         (folder / tcga_files.file_names(cancer, "mirna")[2]).touch()
-    with pytest.raises(ImportError, match=r'pyreadr.*pip install "glocaldp\[tcga\]"'):
+    with pytest.raises(ImportError, match=r'rdata.*pip install "glocaldp\[tcga\]"'):
         load_tcga_gi(folder, verify=False)
 
 
@@ -296,7 +296,7 @@ def test_unknown_assay(tmp_path):
 @pytest.mark.skipif(not DATA, reason="GLOCALDP_DATA does not name a folder of the TCGA files")
 @pytest.mark.skipif(not REFERENCE, reason="GLOCALDP_REFERENCE does not name the reference data")
 def test_real_files_give_the_reference_table():
-    pytest.importorskip("pyreadr")
+    pytest.importorskip("rdata")
     data = load_tcga_gi(DATA)
     patients, counts, left_out = data.patients, data.expression, data.left_out
     expected = pd.read_csv(Path(REFERENCE, "tcga_gi.csv"), index_col="sample")

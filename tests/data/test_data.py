@@ -268,3 +268,10 @@ def test_masked_cells_are_missing():
 def test_a_set_of_columns_has_the_same_order_in_every_process():
     names = list("stuvwxyz")
     assert build(TABLE.assign(**dict.fromkeys(names, 0.5)), shared=set(names)).shared == names
+
+
+@pytest.mark.parametrize("odd", ["Ｇｅｎèｖｅ", "Gene\u0300ve", "Gen\u200bève", "Genève．"])
+def test_groups_that_differ_only_in_unicode_form_are_pointed_out(odd):
+    frame = pd.DataFrame({"g": [odd, "Genève", "Bern"] * 3, "x": np.arange(9) / 3})
+    with pytest.warns(UserWarning, match="Unicode form"):
+        assert len(GroupedData.from_frame(frame, "g", ["x"]).groups) == 3

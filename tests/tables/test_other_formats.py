@@ -32,9 +32,13 @@ WRITERS = {
     "dta": lambda path: TABLE.to_stata(path, write_index=False),
     "sav": by_pyreadstat("write_sav"),
     "zsav": lambda path: pytest.importorskip("pyreadstat").write_sav(TABLE, path, compress=True),
-    "rda": lambda path: pytest.importorskip("pyreadr").write_rdata(path, TABLE),
+    "rda": lambda path: pytest.importorskip("rdata").write_rda(
+        path, {"t": TABLE.astype({"site": object})}
+    ),
     "xpt": by_pyreadstat("write_xport"),
-    "rds": lambda path: pytest.importorskip("pyreadr").write_rds(path, TABLE),
+    "rds": lambda path: pytest.importorskip("rdata").write_rds(
+        path, TABLE.astype({"site": object})
+    ),
     "ods": lambda path: TABLE.to_excel(path, index=False),
     "xls": by_xlwt,
     "csv.zip": lambda path: TABLE.to_csv(path, index=False),
@@ -79,6 +83,107 @@ def test_stata_labels_and_lettered_missing_codes(tmp_path):
     with pytest.warns(UserWarning, match="'age' has labels for only some .*refused"):
         back = read_table(tmp_path / "t.dta")
     assert back.stage.cat.codes.tolist() == [1, 0, -1] and back.age.tolist() == [50, 99, 61]
+
+
+@pytest.mark.parametrize("ending", ["xpt", "sav", "dta"])
+def test_an_odd_byte_refuses_only_the_text_that_holds_it(tmp_path, ending):
+    table, path = TABLE.assign(town=["QQQQ", "b", "c"]), tmp_path / f"t.{ending}"
+    writer = getattr(pytest.importorskip("pyreadstat"), f"write_{ending.replace('xpt', 'xport')}")
+    writer(table, str(path), column_labels=["site", "Iron (Zg/L)", "n", "town"])
+    clean = path.read_bytes().replace(b"(Zg", b"(\xb5g")
+    path.write_bytes(clean.replace(b"QQQQ", "Łó".encode()))
+    assert read_table(path).town[0] == "Łó"
+    path.write_bytes(clean.replace(b"QQQQ", "Łódź".encode("cp1250")))
+    with pytest.warns(UserWarning, match="'town' was left out.*encoding option"):
+        assert list(read_table(path)) == list(TABLE)
+    assert read_table(path, encoding="cp1250").town[0] == "Łódź"
+
+
+def test_the_code_page_of_an_old_stata_file_is_used_for_names_and_labels(tmp_path):
+    TABLE.rename(columns={"x": "QQQQ"}).to_stata(
+        path := tmp_path / "t.dta",
+        write_index=False,
+        value_labels={"n": {0: "QQQQ", 4: "a", 7: "b"}},
+    )
+    path.write_bytes(path.read_bytes().replace(b"QQQQ", "Łódź".encode("cp1250")))
+    frame = read_table(path, encoding="cp1250")
+    assert frame["Łódź"][0] == 1.5 and frame.n[1] == "Łódź"
+
+
+def test_spss_missing_ranges_and_a_date_out_of_range(tmp_path):
+    table = TABLE.assign(day=[1.3e10, 9.9e14, 1.3e10], seen=1.3e10)
+    pytest.importorskip("pyreadstat").write_sav(
+        table,
+        str(tmp_path / "t.sav"),
+        missing_ranges={"n": [{"lo": 5, "hi": 9}, 0], "site": ["b"]},
+        variable_format={"day": "DATE11", "seen": "DATE11"},
+    )
+    with pytest.warns(UserWarning, match="'day' was left out.*date"):
+        frame = read_table(tmp_path / "t.sav")
+    assert frame.count().to_dict() == {"site": 2, "x": 2, "n": 1, "seen": 3}
+    assert frame.seen[0].year == 1994
+
+
+def arrow_stream(path):
+    import pyarrow as pa
+
+    with pa.ipc.new_stream(path, pa.table(TABLE).schema) as stream:
+        stream.write(pa.table(TABLE))
+
+
+def arrow_dataset(path, **options):
+    import pyarrow as pa
+    import pyarrow.dataset
+
+    pyarrow.dataset.write_dataset(pa.table(TABLE), path, partitioning=["site"], **options)
+    (path / "_SUCCESS").touch()
+    (path / "README.txt").write_text("notes")
+
+
+DATASETS = {
+    "parquet.gzip": lambda path: TABLE.to_parquet(path, compression="gzip"),
+    "orc": TABLE.to_orc,
+    "arrows": arrow_stream,
+    "csv.bz2": lambda path: TABLE.to_csv(path, index=False),
+    "partitioned.parquet": lambda path: TABLE.to_parquet(path, partition_cols=["site", "x"]),
+    "hive": lambda path: arrow_dataset(path, format="feather", partitioning_flavor="hive"),
+    "bare": lambda path: arrow_dataset(path, format="parquet"),
+    "index.parquet": lambda path: TABLE.set_index("site").to_parquet(path),
+    "two_indexes.parquet": lambda path: TABLE.set_index(["site", "n"]).to_parquet(path),
+    "kept.parquet": lambda path: TABLE.set_index(["site", "n"], drop=False).to_parquet(path),
+    "filtered.parquet": lambda path: TABLE.set_axis([7, 2, 3]).to_parquet(path),
+}
+
+
+@pytest.mark.parametrize("name", DATASETS)
+def test_what_pandas_and_arrow_write_opens(tmp_path, name):
+    DATASETS[name](tmp_path / f"t.{name}")
+    frame = read_table(tmp_path / f"t.{name}").rename(columns={"folder_1": "site"})
+    pd.testing.assert_frame_equal(
+        frame.sort_values("n", ignore_index=True),
+        TABLE.sort_values("n", ignore_index=True),
+        check_like=True,
+        check_dtype=False,
+    )
+
+
+def test_indexes_partitions_and_pandas_own_types(tmp_path):
+    table = TABLE.assign(
+        month=pd.period_range("2020-01", periods=3, freq="M"), site=["007", "12", "a/b"]
+    )
+    table.set_axis(pd.RangeIndex(5, 8, name="id")).to_parquet(tmp_path / "t.parquet")
+    frame = read_table(tmp_path / "t.parquet")
+    assert frame.id.tolist() == [5, 6, 7] and frame.month.equals(table.month)
+    table.set_axis([*"pqr"]).to_parquet(tmp_path / "folder", partition_cols=["site"])
+    assert read_table(tmp_path / "folder")[["index", "site"]].to_numpy().T.tolist() == [
+        [*"pqr"],
+        [*table.site],
+    ]
+    (tmp_path / "empty").mkdir()
+    with pytest.raises(ValueError, match="this is a folder"):
+        read_table(tmp_path / "empty")
+    with pytest.raises(ValueError, match="the encoding option does not apply"):
+        read_table(tmp_path / "t.parquet", encoding="cp1252")
 
 
 def test_an_archive_of_several_tables_is_refused(tmp_path):

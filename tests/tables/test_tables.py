@@ -216,10 +216,37 @@ def test_workbooks(read):
         (two, {}, "'old', 'new'.*sheet option"),
         (two, {"sheet": "newer"}, "no sheet 'newer'"),
         (two[:-200], {}, "cut short"),
-        (saved(workbook(a=[["x", "y"], [1, "=A2+1"]])), {}, "B2.*no stored result"),
     ]:
         with pytest.raises(ValueError, match=message):
             read(content, **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('x,odd\n2,"1,2"\n', "decimal"),
+        ("x,odd,odd\n2,a,b\n", "both column 2 and column 3"),
+        ("x,odd\n2,Genève\n".encode("cp1252"), "encoding"),
+        ([["x", "odd"], [2, "=A2+1"]], "B2.*no stored result"),
+    ],
+)
+def test_a_fault_refuses_only_its_own_column(read, content, message):
+    content = saved(workbook(a=content)) if isinstance(content, list) else content
+    assert read(content, columns="X").to_dict("list") == {"x": [2]}
+    for columns in (None, ["x", "odd"]):
+        with pytest.raises(ValueError, match=message):
+            read(content, columns=columns)
+
+
+def test_a_column_that_is_not_wanted_still_settles_the_decimal_mark(read):
+    assert read("x;y\n1.234;2,5\n", columns="x").x.tolist() == [1234]
+
+
+def test_errors_and_long_integers_in_a_workbook(read):
+    rows = [["id", "x"], [9007199254740992, 1.5], [2, "#DIV/0!"]]
+    with pytest.warns(UserWarning, match="#DIV/0! on line 3"):
+        frame = read(saved(workbook(notes=[["a"]], data=rows)))
+    assert frame.id.tolist() == ["9007199254740992", "2"] and frame.x.count() == 1
 
 
 def test_workbook_cells_read_as_they_are_shown(read):
@@ -244,13 +271,13 @@ def test_a_units_row_is_pointed_out(read):
         assert read(CLEAN.replace("age\n", "age\n,,ng/mL,years\n"))["cea"][0] == "ng/mL"
 
 
-def test_openpyxl_is_optional(read):
+def test_the_workbook_reader_is_optional(read):
     with (
-        mock.patch.dict(sys.modules, openpyxl=None),
+        mock.patch.dict(sys.modules, python_calamine=None),
         pytest.raises(ImportError, match=r"\[excel\]"),
     ):
         read(b"PK\x03\x04")
-    check = "import sys, glocaldp._tables.read_write; assert 'openpyxl' not in sys.modules"
+    check = "import sys, glocaldp._tables.read_write; assert 'python_calamine' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
 
 
