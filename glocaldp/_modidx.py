@@ -2307,6 +2307,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'glocaldp/_tables/r_frames.py'),
                                            'glocaldp._tables.r_frames._parse': ( 'tables/r_frames.html#_parse',
                                                                                  'glocaldp/_tables/r_frames.py'),
+                                           'glocaldp._tables.r_frames._parse_usual': ( 'tables/r_frames.html#_parse_usual',
+                                                                                       'glocaldp/_tables/r_frames.py'),
                                            'glocaldp._tables.r_frames._times': ( 'tables/r_frames.html#_times',
                                                                                  'glocaldp/_tables/r_frames.py'),
                                            'glocaldp._tables.r_frames._with_labels': ( 'tables/r_frames.html#_with_labels',

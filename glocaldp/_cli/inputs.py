@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 
 from .._base.checks import extra, listing, warn
-from .._base.spelling import unify_spellings
+from .._base.spelling import spelled_alike, unify_spellings
 from glocaldp._cli.flag_values import (
     covariates,
     limit_flags,
@@ -107,7 +107,8 @@ def _stacked_files(flags: Namespace) -> OpenTable:
     matrices = {k: own for t in tables for k, own in getattr(t.names, "matrices", {}).items()}
     columns = chain([flags.group or "group"], *(table.names for table in tables))
     names = Names(dict.fromkeys(columns), matrices)
-    used = _used_columns(flags, names)
+    if used := _used_columns(flags, names):  # with other spellings, so that `stacked` can object
+        used = used.union(*(alike for alike in spelled_alike(names) if not used.isdisjoint(alike)))
     for table in tables:
         if group_name(table.file) in frames:
             raise ValueError(
@@ -118,9 +119,10 @@ def _stacked_files(flags: Namespace) -> OpenTable:
             for name in (flags.id, flags.batch)
             if name is not None and name != (flags.group or "group")
         }
-        # A column that this file spells differently is read too, so that `stacked` can object.
-        own = used and mentioned(used, table.names) | used | text
-        frames[group_name(table.file)] = table.read(markers_of(table, [], flags.missing), text, own)
+        if used and used.isdisjoint(table.names):
+            raise ValueError(f"{table.file.name} has none of the columns {listing(sorted(used))}.")
+        markers = markers_of(table, [], flags.missing)
+        frames[group_name(table.file)] = table.read(markers, text, used)
     frame = stacked(frames, flags.group or "group").reset_index(drop=True)
     return OpenTable(flags.table, names, frame, None)
 

@@ -159,7 +159,7 @@ def block_columns(
 def _cells(frame: pd.DataFrame, name: Hashable, rows: np.ndarray) -> pd.Series:
     """Some `rows` of a column. All of them in order, as the shared block has, need no copy."""
     whole = len(rows) == len(frame) and (rows[1:] > rows[:-1]).all()
-    return widened(frame[name] if whole else frame[name].iloc[rows])
+    return frame[name] if whole else frame[name].iloc[rows]
 
 
 def block_variables(

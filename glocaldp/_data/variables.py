@@ -25,7 +25,7 @@ from glocaldp._data.measurements import (
     first_cell,
     read_measurements,
 )
-from .._tables.stored_values import holds_lists, unlabelled
+from .._tables.stored_values import holds_lists, unlabelled, widened
 
 # %% ../../nbs/data/variables.ipynb #572abad1
 def _has_numbers(column: pd.Series) -> bool:
@@ -36,7 +36,7 @@ def _read_categories(column: pd.Series, levels: tuple[Any, ...]) -> np.ndarray:
     """The position of each cell among `levels`; NaN where it is missing."""
     present = column.notna().to_numpy()
     known = pd.Index(levels, dtype=object)
-    codes = known.get_indexer(column.astype(object))
+    codes = known.get_indexer(widened(column).astype(object))
     if (codes < 0).all():  # new rows may have labels where the fitted ones had only codes
         codes = known.get_indexer(unlabelled(column).astype(object))
     if (unknown := present & (codes < 0)).any():
@@ -121,7 +121,7 @@ def _refuse_free_text(seen: pd.Series) -> None:
 
 # %% ../../nbs/data/variables.ipynb #9b952f1d
 def _levels(seen: pd.Series) -> tuple[Any, ...]:
-    category = seen.astype("category")
+    category = widened(seen).astype("category")
     if len(category.cat.categories) > _MOST_LEVELS:
         category = category.cat.remove_unused_categories()
     return tuple(category.cat.categories.tolist())
@@ -144,7 +144,7 @@ def describe(
     if "counts" in listed:
         return Variable(name, count=True)
     if "ordinal" in listed:
-        return Variable(name, ratings=rating_levels(seen))
+        return Variable(name, ratings=rating_levels(widened(seen)))
     declared = isinstance(seen.dtype, pd.CategoricalDtype) or types.infer_dtype(seen) == "boolean"
     if listed or (not declared and _has_numbers(seen)):
         _refuse_identifiers(seen)

@@ -8,6 +8,7 @@ __all__ = ['open_r']
 # %% ../../nbs/tables/r_frames.ipynb #e830a4b2
 import re
 import struct
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
@@ -50,37 +51,55 @@ def _compact_forms(parser: Any) -> dict[bytes, Callable[[Any], Any]]:
     return {**given, **ours, b"wrap_list": given[b"wrap_real"]}
 
 
-def _parse(data: bytes) -> Any:
-    """The tree of R objects in a file's unpacked contents."""
-    parser = extra("rdata", "r").parser
-    from rdata.parser._parser import parse_r_object_info
+_STRING, _RAW = 9, 24
+# Kinds of environment and of empty value that rdata lacks, and one that is stored alike for each.
+_STORED_ALIKE = {248: 249, 250: 253, 252: 251}
+
+
+def _parse_usual(body: memoryview, forms: dict[bytes, Callable[[Any], Any]]) -> Any:
+    """Parse R's usual binary form."""
+    from rdata.parser._parser import BYTECODE_SPECIAL_SET, RObject, parse_r_object_info
     from rdata.parser._xdr import ParserXDR
 
-    info_of, forms = cache(parse_r_object_info), _compact_forms(parser)
-    kinds = parser.RObjectType.CHAR.value, parser.RObjectType.RAW.value
+    info_of, compiled = cache(parse_r_object_info), {kind.value for kind in BYTECODE_SPECIAL_SET}
 
     @cache  # most of a table's strings are repeated
     def string(flags: int, value: bytes | None) -> Any:
-        return parser.RObject(info_of(flags), value, None)
+        return RObject(info_of(flags), value, None)
 
     class Parser(ParserXDR):
         def parse_R_object(
-            self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
+            self, seen: Any = None, repeats: Any = None, info_int: Any = None
         ) -> Any:
-            at = self.file.tell()
-            if info_int is not None or body[at + 3] not in kinds:
-                return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+            if info_int in compiled:
+                return super().parse_R_object(seen, repeats, info_int)
+            kind = body[(at := self.file.tell()) + 3]
+            if kind in _STORED_ALIKE:
+                self.file.getbuffer()[at + 3] = _STORED_ALIKE[kind]
+            if kind not in (_STRING, _RAW):
+                return super().parse_R_object(seen)
             flags, length = struct.unpack(">ii", self.file.read(8))
             item = string(flags, self.file.read(length) if length >= 0 else None)
             if item.info.attributes:
-                self.parse_R_object(reference_list)
+                self.parse_R_object(seen)
             return item
 
-    if not (usual := re.match(rb"(RDX\d\n)?X\n", data)):  # it was saved with ascii or xdr changed
-        ending = ".rda" if data.startswith(b"RD") else ".rds"
-        return parser.parse_data(data, altrep_constructor_dict=forms, extension=ending)
-    body = memoryview(data)[usual.end() :]
     return Parser(body, expand_altrep=True, altrep_constructor_dict=forms).parse_all()
+
+
+def _parse(data: bytes) -> Any:
+    """The tree of R objects in a file's unpacked contents."""
+    parser, depth = extra("rdata", "r").parser, sys.getrecursionlimit()
+    sys.setrecursionlimit(max(depth, 20_000))  # each object of a workspace lies inside the last
+    try:
+        if usual := re.match(rb"(RDX\d\n)?X\n", data):
+            return _parse_usual(memoryview(data)[usual.end() :], _compact_forms(parser))
+        ending = ".rda" if data.startswith(b"RD") else ".rds"
+        return parser.parse_data(
+            data, altrep_constructor_dict=_compact_forms(parser), extension=ending
+        )
+    finally:
+        sys.setrecursionlimit(depth)
 
 # %% ../../nbs/tables/r_frames.ipynb #e1254d5f
 class _Object:
@@ -239,7 +258,8 @@ def _only_table(objects: dict[str, _Object], sheet: str | None) -> _Object:
     frames = [name for name, item in objects.items() if _is_frame(item)]
     matrices = [name for name, item in objects.items() if _is_matrix(item)]
     if not (tables := frames or matrices):
-        kinds = [(item.attribute("class") or ["list or vector"])[0] for item in objects.values()]
+        plain = {"VEC": "list", "CLO": "function", "NILVALUE": "NULL"}
+        kinds = [[*o.attribute("class"), plain.get(o.kind, "vector")][0] for o in objects.values()]
         raise ValueError(
             f"it holds no data frame, only objects of class {listing([*dict.fromkeys(kinds)])}; "
             "in R, save the table itself with saveRDS"

@@ -123,7 +123,7 @@ def test_one_of_several_tables_is_chosen_by_name():
     assert read_table(FILES / "two_tables.RData", sheet="other").y.tolist() == [1, 2]
 
 
-@pytest.mark.parametrize(("file", "kind"), [("model.rds", "lm"), ("vector.rds", "list or vector")])
+@pytest.mark.parametrize(("file", "kind"), [("model.rds", "lm"), ("vector.rds", "vector")])
 def test_an_object_that_is_no_table_is_refused(file, kind):
     with pytest.raises(ValueError, match=f"no data frame, only objects of class '{kind}'"):
         read_table(FILES / file)
