@@ -23,6 +23,7 @@ from glocaldp._adapt.projection import (
     spread_within,
     spread_within_modes,
 )
+from .regression import STEP
 from .representation import Coordinates, measurements, with_coordinates
 from .run_score import run_score
 from glocaldp._adapt.transforms import (
@@ -51,7 +52,7 @@ class Parts(NamedTuple):
     weights: bool = True  # of the columns in a projection
     shape: bool = True
     outliers: bool = True
-    curves: bool = True  # in the regressions of local columns
+    terms: int = STEP  # the last kind of term in the regressions of local columns
     together: bool = True  # whether the groups' local mixtures are also fitted with one gate
     blind: bool = True  # whether a local mixture must beat one without a gate
     concentrations: bool = True  # whether alpha and gamma are fixed when local columns are used

@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._adapt.adjustment import CovariateEffects, learn_covariate_effects
 from .._adapt.batch_correction import corrected
 from .._adapt.pilot import PILOT_SLOTS, adapt
 from .._adapt.representation import AdaptedLayout
@@ -87,23 +88,29 @@ class Prepared(NamedTuple):
     settings: Settings
     layout: Layout
     batches: BatchEffects | None
+    adjustment: CovariateEffects | None
 
 
 def prepare(data: GroupedData, settings: Settings, options: Options) -> Prepared:
-    """`data` without any batch effects, and its model, which is learned if `settings` say so."""
-    batches = None
+    """`data` without the effects of covariates and batches, and its model, which may be learned."""
+    batches = adjustment = None
     if settings.adapts:
         check_constants(data, [varying_columns(block) for block in data._blocks])
     else:
         check_columns(data, layout := Layout(data, settings.prior, settings.covariance))
+    if data._covariates:
+        options.progress.begin("learning the effects of the covariates")
+        with announcing():
+            adjustment = learn_covariate_effects(data)
+        data = adjustment.adjusted(data)
     if data._batches:
         batches = learn_batch_effects(data, options)
         data = corrected(data, batches.corrections)
     if settings.adapts:
         settings, layout = _learned_model(data, settings, options)
-    elif batches:
+    elif batches or adjustment:
         layout = Layout(data, settings.prior, settings.covariance)
-    return Prepared(data, settings, layout, batches)
+    return Prepared(data, settings, layout, batches, adjustment)
 
 # %% ../../nbs/fitting/adapting.ipynb #1606c8fc
 def fused(

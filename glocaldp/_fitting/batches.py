@@ -28,7 +28,9 @@ class BatchEffects(NamedTuple):
     def removed_from(self, rows: GroupedData) -> tuple[GroupedData, np.ndarray]:
         """Corrected `rows`, and what to add to their log densities to get the recorded rows'."""
         moved = corrected(rows, self.corrections)
-        return moved, log_jacobian(rows, moved, self.corrections)
+        return moved, log_jacobian(
+            rows, moved, [own and own.coordinates for own in self.corrections]
+        )
 
     def families(self, b: int) -> list[list[Any]]:
         """The names of the batches in block `b`, in sets that share no cluster."""

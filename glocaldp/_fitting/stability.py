@@ -12,18 +12,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._adapt.ordering import Order, arranged
+from .._adapt.ordering import some_rows
 from .._adapt.repeats import first_copies
 from .._base.workers import ONE_CORE, Monitor, Options, on_threads
 from .._cuts.hierarchy import hierarchy_of
 from .._data.grouped_data import GroupedData
-from .engines import VARIATIONAL_CAP, fit_by_sampling, fit_variationally
+from .engines import VARIATIONAL_CAP, as_asked, fit_by_sampling, fit_variationally
 from .storage import Saved
 from .._mcmc.running import fixed_length
-from .._model.prior import Prior
 from .._posterior.estimate import by_size, estimate_level
 from .._posterior.least_squares import cross_table
-from .._posterior.sample import FIRST_LEVEL
 
 # %% ../../nbs/fitting/stability.ipynb #472a3bab
 _FOLDS, _ROUNDS = 5, 2
@@ -41,12 +39,7 @@ def _subsamples(data: GroupedData, rng: np.random.Generator) -> Iterator[np.ndar
 # %% ../../nbs/fitting/stability.ipynb #39a71657
 def _refitted(saved: Saved, rows: np.ndarray, seed: int) -> np.ndarray:
     """The global codes of these `rows`, in a fit to them alone."""
-    data, settings = saved.recorded, saved.settings
-    columns = [np.arange(len(block.variables)) for block in data._blocks]
-    some = arranged(data, Order(list(range(len(columns))), columns, rows))
-    L, T = np.where(settings.grows, FIRST_LEVEL, settings.slots).tolist()
-    prior = Prior() if settings.adapts else settings.prior
-    settings = settings._replace(max_global=L, max_local=T, prior=prior)
+    some, settings = some_rows(saved.recorded, rows), as_asked(saved.settings)
     if saved.method == "variational":
         again = fit_variationally(some, settings, 1, VARIATIONAL_CAP, seed, ONE_CORE)
     else:

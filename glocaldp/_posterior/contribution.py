@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._adapt.ordering import Order, arranged
+from .._adapt.ordering import some_rows
 from .._adapt.pilot import PILOT_SLOTS, adapt
 from .._adapt.representation import is_conditional, used_columns
 from .._data.blocks import Block
@@ -31,8 +31,7 @@ _ROWS = 5000
 def _some_rows(data: GroupedData) -> GroupedData:
     """Up to `_ROWS` rows of each group."""
     rows = [block.rows[:: -(-len(block.rows) // _ROWS)] for block in data._blocks[1:]]
-    columns = [np.arange(len(block.variables)) for block in data._blocks]
-    return arranged(data, Order(list(range(len(columns))), columns, np.concatenate(rows)))
+    return some_rows(data, np.concatenate(rows))
 
 
 def _without_local(data: GroupedData) -> GroupedData:

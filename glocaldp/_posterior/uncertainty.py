@@ -77,11 +77,13 @@ def label_draws(posterior: Posterior, estimate: Estimate, level: str) -> np.ndar
     """The name of each row's cluster in every draw, as (draws, rows) in the user's order."""
     every, rows = np.arange(len(posterior)), len(posterior.data)
     check_memory(16 * len(every) * rows, f"The labels of {len(every):,} draws", "Use membership().")
+    drawn = matched_draws(posterior.global_labels(every), estimate.global_codes)
+    codes = np.array(list(drawn))[:, packed_position(posterior.data)]
     if level == "global":
-        drawn = matched_draws(posterior.global_labels(every), estimate.global_codes)
-        return np.array(list(drawn))[:, packed_position(posterior.data)] + 1
-    labels = np.empty((len(every), rows), object)
-    for j, (span, names) in enumerate(zip(posterior.spans, estimate.names, strict=True)):
+        return codes + 1
+    labels = np.array(estimate.first_names, object)[codes]
+    for j in np.flatnonzero(posterior.layout.has_local).tolist():
+        span, names = posterior.spans[j], estimate.names[j]
         drawn = matched_draws(posterior.local_labels(j, every), estimate.local_codes[span])
         labels[:, posterior.data._blocks[1 + j].rows] = np.array(names, object)[
             np.array(list(drawn))

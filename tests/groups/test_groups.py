@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from glocaldp import GLocalDP, GroupedData
 from glocaldp._groups import group_clusters
-from glocaldp._groups.comparisons import attenuation, row_effects, share_effects
+from glocaldp._groups.comparisons import row_effects, row_means, share_effects
 from glocaldp._groups.group_clusters import PRECISIONS, partition_groups, sample_types
 from glocaldp.studies import adjusted_rand_index
 
@@ -64,8 +64,8 @@ def test_types_are_recovered(kinds, rows):
 
 
 def alarms_are_five_in_a_hundred(effects):
-    t = np.array([(difference / error)[0, 0] for difference, error, _ in effects])
-    alarms = (np.abs(t) > stats.t.isf(0.025, effects[0][2])).sum()
+    t = np.array([(difference / error)[0, 0] for difference, error, *_ in effects])
+    alarms = (np.abs(t) > stats.t.isf(0.025, effects[0][-1])).sum()
     return stats.binomtest(alarms, len(t), 0.05).pvalue > 1e-4
 
 
@@ -79,34 +79,26 @@ def test_a_link_through_the_groups_raises_no_more():
     rng, groups, effects = np.random.default_rng(0), np.arange(300) % 6, []
     for _ in range(600):
         cluster, ill = rng.random((2, 300)) < (groups + 1) / 8
-        effects.append(row_effects(np.eye(2)[1 * cluster], 1.0 * ill[:, None], groups))
+        effects.append(row_effects(np.eye(2)[None, 1 * cluster], 1.0 * ill[:, None], groups))
     assert alarms_are_five_in_a_hundred(effects)
 
 
 def overlapping_rows(rng, rows=20_000):
-    """Two clusters 1.5 deviations apart, a measurement, and the exact membership probabilities."""
+    """Two clusters 1.5 deviations apart, and the exact membership probabilities."""
     cluster = rng.random(rows) < 0.5
     x = rng.normal(1.5 * (cluster - 0.5))
     p = 1 / (1 + np.exp(-1.5 * x))
-    return cluster, x, np.c_[1 - p, p]
+    return cluster, np.c_[1 - p, p]
 
 
-def test_a_difference_of_shares_is_that_of_the_weighted_means():
-    _, x, p = overlapping_rows(np.random.default_rng(0))
-    ill = 1.0 * (x > 0)  # varies inside the clusters, so its slope on the probability is above 1
-    difference = row_effects(p, ill[:, None], np.zeros(len(x)))[0][0, 1]
-    means = ill @ p / p.sum(axis=0)
-    assert difference == pytest.approx(means[1] - means[0])
-    assert difference < 1 < difference / attenuation(p, np.zeros(len(x)))[1]
-
-
-def test_the_attenuation_restores_the_difference_of_the_true_clusters():
+def test_doubtful_labels_do_not_shrink_the_difference_of_the_true_clusters():
     rng = np.random.default_rng(0)
-    cluster, _, p = overlapping_rows(rng)
+    cluster, p = overlapping_rows(rng)
     groups = np.arange(len(p)) % 3
-    difference, error, _ = row_effects(p, rng.normal(2.0 * cluster + groups)[:, None], groups)
-    shrunk = attenuation(p, groups)[1]
-    assert difference[0, 1] < 1 and abs(difference[0, 1] - 2 * shrunk) < 4 * error[0, 1]
+    y = rng.normal(2.0 * cluster + groups)[:, None]
+    difference, error, *_ = row_effects(p[None], y, groups)
+    assert abs(difference[0, 1] - 2) < 4 * error[0, 1] < 0.2
+    assert np.abs(row_means(p, y) - [1, 3]).max() < 4 * error[0, 1]
 
 
 @pytest.fixture(scope="module")

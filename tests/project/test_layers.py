@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ["base", "tables", "data", "model", "mcmc", "variational", "tree", "adapt"]
-LAYERS += ["posterior", "cuts", "groups", "analysis", "report", "fitting", "cli"]
+LAYERS += ["posterior", "cuts", "outcomes", "groups", "analysis", "report", "fitting", "cli"]
 # What is not in a layer's subpackage, and the last layer that it may import.
 OUTSIDE = dict.fromkeys(["__init__", "plots", "estimator", "studies"], "fitting")
 OUTSIDE |= {"_modidx": "base", "_studies": "cli", "_site": "cli"}

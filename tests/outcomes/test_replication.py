@@ -1,0 +1,73 @@
+"""Clusters are found again in another cohort, and cuts of one cloud are not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from glocaldp import GLocalDP, GroupedData
+from glocaldp._outcomes.replication import matches, valleys
+
+CLOUDS = {
+    "Gaussian": lambda rng: rng.normal(size=(300, 2)) * [2, 1],
+    "flat": lambda rng: rng.uniform(-1, 1, (300, 2)) * [4, 1.7],
+    "skewed": lambda rng: rng.lognormal(0, 0.7, (300, 2)),
+}
+
+
+def cohort(x, sites):
+    frame = pd.DataFrame(x, columns=["x", "y"]).assign(site=np.resize(list(sites), len(x)))
+    return GroupedData.from_frame(frame, "site", ["x", "y"])
+
+
+@pytest.mark.parametrize("cloud", CLOUDS)
+def test_the_valley_test_keeps_its_level_on_one_cloud(cloud):
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(300):
+        first, second = CLOUDS[cloud](rng), CLOUDS[cloud](rng)
+        side = first[:, 0] > np.median(first[:, 0])
+        alarms += (
+            valleys(np.array([first[side].mean(0), first[~side].mean(0)]), second)[1, 0] < 0.05
+        )
+    assert stats.binomtest(alarms, 300, 0.05, "greater").pvalue > 1e-4
+
+
+def test_two_clusters_that_the_fresh_fit_joins_are_not_matched():
+    predicted = np.repeat([0, 1, 2], [80, 20, 50])
+    assert matches(predicted, 1 * (predicted == 2), 3)[2].tolist() == [False, False, True]
+
+
+def test_a_forced_cut_agrees_with_itself_but_is_not_found():
+    rng = np.random.default_rng(0)
+    first, second = (cohort(rng.normal(size=(400, 2)) @ [[3, 3], [1, -1]], "ab") for _ in "12")
+    table = GLocalDP().fit(first, seed=1, progress=False).cut(2).replicate(second, progress=False)
+    assert not table.found.any()
+
+
+@pytest.fixture(scope="module")
+def three():
+    rng = np.random.default_rng(0)
+    first = cohort(rng.normal(np.repeat([[0, 0], [7, 0], [0, 7]], [150, 100, 50], 0)), "ab")
+    second = cohort(rng.normal(np.repeat([[0, 0], [7, 0], [20, 20]], [90, 200, 4], 0)), "cd")
+    return GLocalDP().fit(first, seed=1, progress=False), second
+
+
+def test_the_clusters_that_are_there_are_found(three):
+    fit, second = three
+    with pytest.warns(UserWarning, match="resemble no known cluster"):
+        table, rows, means = (
+            fit.replicate(second, by, progress=False) for by in ("cluster", "row", "variable")
+        )
+    assert table.found.tolist() == [True, True, False] and (table.p_one_cloud[:2] < 1e-4).all()
+    np.testing.assert_allclose(table.other_share, np.array([90, 200, 0]) / 294, atol=2 / 294)
+    assert rows.unfamiliar[290:].all() and rows.unfamiliar[:290].sum() <= 2
+    own = means.set_index(["global_cluster", "variable"]).loc[2, "x"]
+    np.testing.assert_allclose([own["mean"], own.other_mean], 7, atol=4 / np.sqrt(100))
+
+
+def test_another_cohort_needs_the_same_columns(three):
+    frame = three[1].to_frame()
+    with pytest.raises(ValueError, match="lacks the shared column 'y'"):
+        three[0].replicate(GroupedData.from_frame(frame, shared=["x"]))
+    with pytest.raises(ValueError, match="must be a GroupedData"):
+        three[0].replicate(frame)
