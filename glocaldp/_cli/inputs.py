@@ -32,6 +32,8 @@ from .._data.grouped_data import GroupedData
 from .._data.inference import infer_roles, stacked
 from .._data.measurements import as_numbers
 from .._fitting.stored_table import Extras
+from .._groups.comparisons import as_columns
+from .._outcomes.row_values import read_outcome, read_weights
 from .._tables.cell_types import MISSING, Markers
 from .._tables.read_write import OpenTable, open_table
 from .._tables.stored_values import Names, unlabelled
@@ -55,7 +57,16 @@ def markers_of(table: OpenTable, given: Sequence[str], remembered: Sequence[str]
 # %% ../../nbs/cli/inputs.ipynb #fd0dfb43
 # Every flag whose value names columns of the table.
 _COLUMN_FLAGS = ["group", "id", "batch", "size", "shared", "local", "categorical", "log", "limits"]
-_COLUMN_FLAGS += ["counts", "ordinal", "compare", "survival"]
+_COLUMN_FLAGS += [
+    "counts",
+    "ordinal",
+    "compare",
+    "survival",
+    "adjust",
+    "outcome",
+    "covariates",
+    "weights",
+]
 
 
 def _used_columns(flags: Namespace, names: Sequence[str]) -> set[str] | None:
@@ -75,13 +86,13 @@ def open_file(flags: Namespace, file: Path) -> OpenTable:
 def read_rows(
     table: OpenTable,
     markers: Markers,
-    group: str,
+    group: str | None,
     ids: str | None,
     batch: str | None,
     wanted: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """The table, indexed by the column `ids`, or else by row numbers from 1."""
-    frame = table.read(markers, {group, ids or group, batch or group}, wanted)
+    frame = table.read(markers, {*filter(None, [group, ids, batch])}, wanted)
     for role, column in {"group": group, "batch": batch if batch != group else None}.items():
         names = frame[column].dropna().unique() if column else []
         if gaps := [name for name in names if name.lower() in MISSING]:
@@ -128,7 +139,11 @@ def _stacked_files(flags: Namespace) -> OpenTable:
 
 # %% ../../nbs/cli/inputs.ipynb #38b5a7af
 def _variables(
-    flags: Namespace, frame: pd.DataFrame, columns: Sequence[str], group: str, skipped: list[Any]
+    flags: Namespace,
+    frame: pd.DataFrame,
+    columns: Sequence[str],
+    group: str | None,
+    skipped: list[Any],
 ) -> tuple[list[Any], dict[Any, list[Any]]]:
     """The shared and the local columns, as named or inferred."""
     if not flags.shared:
@@ -140,6 +155,8 @@ def _variables(
         return roles.shared, roles.local
     if flags.infer or flags.exclude:
         raise ValueError("--infer and --exclude cannot go with --shared, which names the columns.")
+    if flags.local and group is None:
+        raise ValueError("--local needs --group, the column that names each row's group.")
     local: dict[Any, list[str]] = {}
     for text in flags.local:
         for name, own in local_flag(text, frame[group].dropna().unique(), columns).items():
@@ -162,6 +179,29 @@ def _follow_up(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     return frame[[]].assign(**dict(zip(names, map(as_numbers, (time, event)), strict=True)))
 
 
+def _for_outcomes(frame: pd.DataFrame, extras: Extras, categorical: list[str]) -> dict[str, Any]:
+    """The columns of --outcome, --covariates and --weights, checked before the fit."""
+    if extras.covariates and not (extras.outcomes or extras.survival):
+        raise ValueError(
+            "--covariates needs --outcome or --survival. To adjust the clustering itself, use "
+            "--adjust."
+        )
+    columns = {}
+    for name in [*extras.outcomes, *extras.covariates]:
+        numbers = name not in categorical and as_columns(frame[name].dropna())[0] == [None]
+        columns[name] = as_numbers(frame[name]) if numbers else frame[name].astype("category").array
+    for name in extras.outcomes:
+        extra("statsmodels", "survival")
+        try:
+            read_outcome(columns[name], None, None, frame.index)
+        except ValueError as error:
+            raise ValueError(f"--outcome {name}: {error}") from None
+    if extras.weights is not None:
+        read_weights(frame[extras.weights], frame.index)
+        columns[extras.weights] = as_numbers(frame[extras.weights])
+    return columns
+
+
 def plotted_columns(flags: Namespace, data: GroupedData) -> list[Any] | None:
     """The columns of --plot, which must be shared, since only those are in every panel."""
     columns = listed(flags.plot, data.shared, "shared column")
@@ -173,13 +213,13 @@ def plotted_columns(flags: Namespace, data: GroupedData) -> list[Any] | None:
 def grouped_data(flags: Namespace) -> tuple[GroupedData, Extras]:
     """The variables, and what else the results are to show."""
     table = _stacked_files(flags) if flags.more else open_file(flags, flags.table)
-    group = table.column(flags.group or "group")
-    ids, batch, size = (
-        None if name is None else table.column(name) for name in (flags.id, flags.batch, flags.size)
+    names = flags.group or ("group" if flags.more else None), flags.id, flags.batch, flags.size
+    group, ids, batch, size, weights = (
+        None if name is None else table.column(name) for name in (*names, flags.weights)
     )
     columns, markers = table.names, markers_of(table, flags.missing)
     frame = read_rows(table, markers, group, ids, batch, _used_columns(flags, columns))
-    for name in dict.fromkeys([group, batch or group]):
+    for name in dict.fromkeys(filter(None, [group, batch])):
         frame[name] = unify_spellings(frame[name])
     categorical, log, counts, compared, survival = (
         listed(texts, columns, "column")
@@ -192,10 +232,15 @@ def grouped_data(flags: Namespace) -> tuple[GroupedData, Extras]:
         )
     )
     compared, orders = list(dict.fromkeys(compared)), ordinal_flags(flags.ordinal, columns)
-    shared, local = _variables(
-        flags, frame, columns, group, [ids, batch, size, *compared, *survival]
+    adjust, outcomes, given = (
+        list(dict.fromkeys(listed(texts, columns, "column")))
+        for texts in (flags.adjust, flags.outcome, flags.covariates)
     )
-    for name in dict.fromkeys(chain(shared, compared, *local.values())):
+    unfitted = [*compared, *outcomes, *given]
+    skipped = [ids, batch, size, weights, *adjust, *unfitted, *survival]
+    shared, local = _variables(flags, frame, columns, group, skipped)
+    fitted = [*shared, *adjust, *chain(*local.values())]
+    for name in dict.fromkeys(fitted + unfitted):
         if name not in categorical and not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = unify_spellings(frame[name])
     for name, order in orders.items():
@@ -206,13 +251,16 @@ def grouped_data(flags: Namespace) -> tuple[GroupedData, Extras]:
         group,
         shared,
         local,
-        categorical=[name for name in categorical if name not in compared],
+        categorical=[name for name in categorical if name in fitted or name not in unfitted],
         log=log,
         batch=batch,
         limits=limit_flags(flags.limits, columns),
         counts=counts,
         size=size,
         ordinal=list(orders),
+        adjust=adjust,
     )
-    unfitted = covariates(frame[compared], data, categorical).assign(**_follow_up(frame, survival))
-    return data, Extras(flags.estimate, plotted_columns(flags, data), compared, survival, unfitted)
+    kept = covariates(frame[compared], data, categorical).assign(**_follow_up(frame, survival))
+    plotted = plotted_columns(flags, data)
+    extras = Extras(flags.estimate, plotted, compared, survival, kept, outcomes, given, weights)
+    return data, extras._replace(columns=kept.assign(**_for_outcomes(frame, extras, categorical)))

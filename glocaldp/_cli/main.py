@@ -32,7 +32,9 @@ _ESTIMATE = f"how the draws become one clustering (default: {ESTIMATES[0]})"
 # %% ../../nbs/cli/main.ipynb #f9708b41
 def _add_variable_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the variables").add_argument
-    add("--group", metavar="COLUMN", help="the column that names each row's group, in one table")
+    add(
+        "--group", metavar="COLUMN", help="the column that names each row's group, if there are any"
+    )
     add("--shared", help="columns that every group records; also x1:x9, or 'gene_*'", **_COLUMNS)
     infer = "take all columns but identifiers: as shared if every group has values, else as local"
     add("--infer", action="store_true", help=infer)
@@ -50,6 +52,11 @@ def _add_variable_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--ordinal",
         help="columns of ratings; for text, give the order: pain=none,mild,severe",
+        **_COLUMNS,
+    )
+    add(
+        "--adjust",
+        help="covariates, such as age, whose effects are not to be clustered",
         **_COLUMNS,
     )
     add("--batch", metavar="COLUMN", help="the site or run of each row, whose shifts are removed")
@@ -110,7 +117,7 @@ def _add_fit(commands: Any) -> None:
     parser = commands.add_parser(
         "fit",
         help="cluster a table",
-        usage="%(prog)s table --group COLUMN --shared A,B [--local GROUP=A,B] [options]\n"
+        usage="%(prog)s table --shared A,B [--group COLUMN] [--local GROUP=A,B] [options]\n"
         "       %(prog)s table table ... [options]",
     )
     _add_variable_flags(parser)
@@ -127,7 +134,10 @@ def _add_fit(commands: Any) -> None:
     _add_tree_flags(add)
     add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
     add("--compare", help="columns that are not fitted, to compare with the clusters", **_COLUMNS)
-    add("--survival", metavar="TIME,EVENT", help="columns for survival curves in the report")
+    add("--survival", metavar="TIME,EVENT", help="a survival time, to relate to the clusters")
+    add("--outcome", help="outcomes, each a yes or no or a number, likewise", **_COLUMNS)
+    add("--covariates", help="columns to adjust those effects for", **_COLUMNS)
+    add("--weights", metavar="COLUMN", help="survey weights, for effects, shares and means")
     add("--quiet", action="store_true", help="show neither progress nor the summary")
 
 
@@ -191,14 +201,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     if extra:
         spaces = "" if extra[0][:1] == "-" else " (join names with commas, and quote any spaces)"
         commands.choices[flags.command].error(f"unrecognized arguments: {' '.join(extra)}{spaces}")
-    if flags.command == "fit" and not flags.more:
-        lacking = ["--group"] * (flags.group is None) + ["--shared (or --infer)"] * (
-            not flags.shared and not flags.infer
-        )
-        if lacking:
-            commands.choices["fit"].error(
-                f"the following arguments are required: {', '.join(lacking)}"
-            )
+    if flags.command == "fit" and not (flags.more or flags.shared or flags.infer):
+        commands.choices["fit"].error("the following arguments are required: --shared (or --infer)")
     flags.typed = shlex.join(["glocaldp", *(sys.argv[1:] if arguments is None else arguments)])
     return flags
 

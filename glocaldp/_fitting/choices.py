@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._adapt.adjustment import CovariateEffects
 from .._adapt.ordering import PILOT_ROWS
 from glocaldp._adapt.representation import (
     AdaptedLayout,
@@ -117,11 +118,18 @@ def batches_in_words(effects: BatchEffects) -> str:
 
 
 def choices(
-    posterior: Posterior, batches: BatchEffects | None = None, cut: Cut | None = None
+    posterior: Posterior,
+    batches: BatchEffects | None = None,
+    cut: Cut | None = None,
+    adjustment: CovariateEffects | None = None,
 ) -> pd.DataFrame:
     """One line for each choice that was made."""
     settings = posterior.settings
     lines: list[tuple[str, ...]] = []
+    if adjustment:
+        lines += [
+            ("adjustment", "all", text, "leave adjust= out") for text in adjustment.in_words()
+        ]
     if batches:
         lines.append(("batches", "shared", batches_in_words(batches), "leave batch= out"))
     for group, block, learned in learned_blocks(posterior):

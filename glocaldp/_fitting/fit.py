@@ -8,6 +8,7 @@ __all__ = ['Fit', 'load']
 # %% ../../nbs/fitting/fit.ipynb #59000693
 import os
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +24,17 @@ from .._cuts.structure import structure_of, tree_table
 from .._data.blocks import blank_rows
 from .._data.grouped_data import GroupedData
 from . import batches, choices, gathering
-from .engines import extend
+from .engines import extend, fit_again
 from .recutting import with_cut
 from .stability import refits_of, stability_tables
 from .storage import Saved, read, write
+from .stored_table import same_data
 from .._groups.comparisons import compare
 from .._groups.group_clusters import group_clusters
 from .._groups.proportions import proportions
 from .._groups.shifted_copies import shifted_copies
+from .._outcomes import effects, replication
+from .._outcomes.row_values import read_covariates, read_outcome, read_weights
 from .._posterior import densities, prediction, profiles, relevance, rivals, uncertainty
 from .._posterior.cluster_names import marked
 from .._posterior.contribution import contribution, undecided
@@ -84,6 +88,7 @@ class Fit:
         self._posterior = _saved.reported()
         self._uncut = _saved.posterior() if _saved.cut else self._posterior
         self._group_clusters: dict[str, pd.DataFrame] = {}
+        self._replica: Fit | None = None
         self._contributions: dict[str, pd.DataFrame] = {}
         self._estimates = {
             kind: name_clusters(self._posterior, *codes) for kind, codes in _saved.estimates.items()
@@ -206,12 +211,17 @@ class Fit:
         named = self._estimate(estimate)
         return marked(label_frame(self._posterior, named), undecided(self._posterior, named))
 
-    def summary(self, level: str = "global", *, estimate: str = "least_squares") -> pd.DataFrame:
+    def summary(
+        self, level: str = "global", *, weights: Any = None, estimate: str = "least_squares"
+    ) -> pd.DataFrame:
         """One line a cluster: how many rows have its label, and their observed averages.
 
         Global clusters are described by the shared variables, and local ones by their group's own.
+        With survey `weights` the averages are weighted, and the table adds each cluster's weighted
+        share and the robust standard error of each mean that has no censored cells.
         """
-        return profiles.summary(self._posterior, self._estimate(estimate), _level(level))
+        weights = read_weights(weights, self.data.index)
+        return profiles.summary(self._posterior, self._estimate(estimate), _level(level), weights)
 
     def profiles(
         self, level: str = "global", *, probability: float = 0.95, estimate: str = "least_squares"
@@ -319,7 +329,9 @@ class Fit:
         A default fit makes these choices once, before it samples, so its probabilities do not
         include any doubt about them.
         """
-        return choices.choices(self._uncut, self._saved.batches, self._saved.cut)
+        return choices.choices(
+            self._uncut, self._saved.batches, self._saved.cut, self._saved.adjustment
+        )
 
     def shifts(self, level: str = "global", *, estimate: str = "least_squares") -> pd.DataFrame:
         """How much too high each batch reads, for each cluster and measurement. Needs `batch=`.
@@ -332,23 +344,27 @@ class Fit:
         return batches.shifts(self._batch_effects(), self._saved.data, labels, _level(level))
 
     def corrected(self) -> pd.DataFrame:
-        """The table without its batch shifts, which is what was clustered. Needs `batch=`.
+        """The table that was clustered, after `batch=` or `adjust=` removed their effects.
 
-        Summaries, profiles and plots describe this table. Counts and ratings are as recorded,
-        since it is their latent values that were shifted.
+        It is in the table's units, as if every row had the average covariates. Summaries, profiles
+        and plots describe this table. Counts and ratings are as recorded, since it is their latent
+        values that were shifted.
         """
-        self._batch_effects()
+        if not self._saved.adjustment:
+            self._batch_effects()
         return self._saved.data.to_frame()
 
     def proportions(
-        self, *, probability: float = 0.95, estimate: str = "least_squares"
+        self, *, weights: Any = None, probability: float = 0.95, estimate: str = "least_squares"
     ) -> pd.DataFrame:
         """Each global cluster's share of each group, with one line for each pair.
 
         `rows` counts the labels. The share's `estimate` is its mean over the draws, and the
-        interval from `lower` to `upper` allows for doubtful labels and for the group's size.
+        interval from `lower` to `upper` allows for doubtful labels and for the group's size. With
+        each row's survey `weights`, the shares are weighted and the intervals are robust ones.
         """
-        return proportions(self._posterior, self._estimate(estimate), _probability(probability))
+        named, weights = self._estimate(estimate), read_weights(weights, self.data.index)
+        return proportions(self._posterior, named, _probability(probability), weights)
 
     def group_clusters(self, *, estimate: str = "least_squares") -> pd.DataFrame:
         """Which groups have alike shares of the global clusters, with one line a group.
@@ -380,11 +396,114 @@ class Fit:
             One line for each cluster and `category`. If `unit` is "group", `mean` is the cluster's
             share of those groups, and `difference` is from the groups of the first category, named
             in `against`; for a number it is the slope. If `unit` is "row", `mean` is that of the
-            covariate in the cluster, and `difference` is from other clusters in the same groups.
+            covariate in the cluster, and `difference` is from other clusters in the same groups;
+            both are corrected for misclassification, as in `outcome`.
             Each has an interval, a `p_value`, and a `p_adjusted` for the false discovery rate.
         """
         named = self._estimate(estimate)
         return compare(self._posterior, named, covariate, _probability(probability))
+
+    def outcome(
+        self,
+        outcome: Any = None,
+        *,
+        time: Any = None,
+        event: Any = None,
+        adjust: Any = None,
+        weights: Any = None,
+        level: str = "global",
+        within_groups: bool = True,
+        probability: float = 0.95,
+        estimate: str = "least_squares",
+    ) -> pd.DataFrame:
+        """The effects of the clusters on an outcome, corrected for misclassification.
+
+        The intervals include the doubt in each row's label and in the clusters themselves. The
+        correction assumes that the fitted columns affect the outcome only through the clusters.
+        Needs `pip install "glocaldp[survival]"`.
+
+        Parameters
+        ----------
+        outcome
+            Each row's yes or no, for a logistic regression, or its number, for a linear one.
+        time, event
+            Each row's follow-up time, and 1 if it ended in an event, for a Cox regression.
+        adjust
+            A frame of covariates, which may be numbers or categories.
+        weights
+            Each row's survey weight. The standard errors are then robust ones.
+        level
+            At the "local" level, each group that has local columns gets its own regression.
+        within_groups
+            Whether each group has its own baseline. If not, clusters can take up group differences.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One line for each `term`. `cluster` is missing for a covariate. `estimate`, `lower` and
+            `upper` are on the linear `scale`, such as a log hazard ratio, and compare the cluster
+            or level with that in `against`. `p_overall` tests whether the clusters matter at all.
+            At the local level, `p_beyond_columns` tests whether a group's subtypes tell more than
+            its local columns do as plain covariates.
+        """
+        index = self.data.index
+        if (name := getattr(outcome, "name", None)) in chain(
+            self.data.shared, *self.data.local.values()
+        ):
+            warn(f"The clusters were made from {name!r}, so they are bound to differ in it.")
+        request = effects.Request(
+            read_outcome(outcome, time, event, index),
+            read_covariates(adjust, index),
+            read_weights(weights, index),
+            _level(level),
+            bool(within_groups),
+            _probability(probability),
+        )
+        return effects.effects(self._posterior, self._estimate(estimate), request)
+
+    def replicate(
+        self,
+        other: Any,
+        by: str = "cluster",
+        *,
+        estimate: str = "least_squares",
+        cores: int | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Whether each global cluster is found again in another cohort.
+
+        Its rows are labelled by this fit, and also by a fresh fit of the same model. The fresh fit
+        is kept, so asking again `by` something else is quick.
+
+        Parameters
+        ----------
+        other
+            The other cohort, with the same shared columns: a `GroupedData`, a frame that is to be
+            read as this fit's table was, or your own `Fit` of it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By "cluster": whether it is `found`, its `share` here and `other_share` there, and the
+            `jaccard` agreement of its predicted rows with their `match` in the fresh fit. `valley`
+            is the density between it and its closest neighbour, as a share of the lower of theirs.
+            One cloud gives 1 or more, and `p_one_cloud` tests that. By "variable": each cluster's
+            `mean` here and `other_mean` there. By "row": both labels of each new row, and whether
+            it is `unfamiliar`, that is, unlike every known cluster.
+        """
+        by, named = one_of("by", by, ["cluster", "variable", "row"]), self._estimate(estimate)
+        cohort, rows = replication.read_cohort(
+            self.data, other.data if isinstance(other, Fit) else other
+        )
+        if not isinstance(other, Fit):
+            other = self._fitted_afresh(cohort, cores or self._cores, progress)
+        fresh = [other]
+        if other._count != self._count:
+            fresh.append(other.cut(min(self._count, other._hierarchy.most)))
+        labels = [fit.labels(estimate=estimate).global_cluster.to_numpy() - 1 for fit in fresh]
+        judged = other._saved.clusters is not None and other._saved.cut is None
+        rows = self._corrected(rows)[0]
+        return replication.replication(self._posterior, named, rows, labels, judged)[by]
 
     def components(self) -> "Fit":
         """The same fit with its Gaussian components as the clusters, none of them fused.
@@ -573,6 +692,8 @@ class Fit:
         grouped = f" in {groups:,} group{'s' * (groups > 1)}" * self.data._grouped
         if self._saved.batches:
             lines.insert(0, choices.batches_in_words(self._saved.batches))
+        if self._saved.adjustment:
+            lines[:0] = self._saved.adjustment.in_words()
         if self._saved.cut:
             lines.insert(
                 0, f"cut at {self._saved.cut.number}; uncut it has {self._hierarchy.default}"
@@ -676,6 +797,20 @@ class Fit:
             self._estimates[kind] = estimate_clusters(self._posterior, kind, self._cores, parents)
         return self._estimates[kind]
 
+    def _fitted_afresh(self, cohort: GroupedData, cores: int | None, progress: bool) -> "Fit":
+        """The same model, fitted to another `cohort`. The last such fit is kept."""
+        if self._replica is None or not same_data(self._replica.data, cohort):
+            options = Options(core_count(cores), None, Progress(progress))
+            with options.progress:
+                self._replica = Fit(fit_again(self._saved, cohort, options), cores)
+            if not self._replica.converged:
+                warn(
+                    "The fit of the other cohort did not converge. Fit it for longer, and pass "
+                    "that fit.",
+                    ConvergenceWarning,
+                )
+        return self._replica
+
     def _needs_chains(self, what: str) -> None:
         if self.method == "variational":
             raise ValueError(
@@ -693,9 +828,14 @@ class Fit:
 
     def _fitted_rows(self) -> tuple[GroupedData, np.ndarray]:
         """The rows as the model saw them, and what that adds to their log densities."""
-        if effects := self._saved.batches:
-            return self._saved.data, effects.removed_from(self.data)[1]
-        return self._saved.data, np.zeros(len(self.data))
+        return self._saved.data, self._corrected(self.data)[1]
+
+    def _corrected(self, rows: GroupedData) -> tuple[GroupedData, np.ndarray]:
+        stretch = np.zeros(len(rows))
+        for removal in filter(None, [self._saved.adjustment, self._saved.batches]):
+            rows, more = removal.removed_from(rows)
+            stretch += more
+        return rows, stretch
 
     def _new_rows(self, frame: pd.DataFrame) -> tuple[GroupedData, np.ndarray]:
         """Likewise for new rows."""
@@ -705,14 +845,13 @@ class Fit:
                 f"Group {listing(unseen)} was not in the fit, which has "
                 f"{listing(self.data.groups)}. Its rows are judged by their shared variables alone."
             )
-        if not (self._saved.batches and rows._batches and self.data._batches):
-            return rows, np.zeros(len(rows))
-        if new := rows._batches.names[len(self.data._batches.names) :]:
+        fitted = self.data._batches
+        if fitted and rows._batches and (new := rows._batches.names[len(fitted.names) :]):
             warn(
                 f"Batch {listing(new)} was not in the fit, so its shift is unknown and its rows "
                 "are not corrected. To learn the shift, fit again with these rows."
             )
-        return self._saved.batches.removed_from(rows)
+        return self._corrected(rows)
 
     def _warned(self) -> "Fit":
         settings, problems = self._saved.settings, truncation_problems(self._uncut)

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._adapt.adjustment import Adjustment, CovariateEffects
 from .._adapt.batch_correction import Correction, Family, corrected
 from .._adapt.batch_mixture import BatchMixture
 from .._adapt.conditional import Conditional
@@ -74,6 +75,7 @@ class Saved(NamedTuple):
     notes: tuple[str, ...] = ()  # the warnings that it gave
     extras: Extras | None = None  # what else it asked of the results
     batches: BatchEffects | None = None  # if so, `data` is the corrected table
+    adjustment: CovariateEffects | None = None  # likewise; it is made before any batch correction
     hierarchy: Hierarchy | None = None  # the tree of clusters, once it has been cut
     cut: Cut | None = None  # if so, `estimates` are those of the cut
     refits: np.ndarray | None = None  # (refits, rows) global codes, once stability was asked for
@@ -82,7 +84,8 @@ class Saved(NamedTuple):
     @property
     def recorded(self) -> GroupedData:
         """The table as the user gave it."""
-        return self.batches.recorded if self.batches else self.data
+        first = self.adjustment or self.batches
+        return first.recorded if first else self.data
 
     def packed(self) -> Packed:
         """The table as arrays."""
@@ -124,6 +127,7 @@ _KEYS: dict[type, str] = {
     BatchMixture: "weights means shapes dof",
     Conditional: "terms centre donors categories used slopes within overall covariance logits",
     Terms: "kinds first second ends",
+    Adjustment: "coordinates terms centre slopes least steps",
     Hierarchy: "leaves sizes children default separation evidence",
 }
 
@@ -220,6 +224,7 @@ def _members(saved: Saved) -> dict[str, np.ndarray]:
         **_fields(saved.refits, "refits"),
         **_learned_members(saved.layout),
         **(saved.extras.members() if saved.extras else {}),
+        **_fields(saved.adjustment and tuple(saved.adjustment.adjustments), "adjustment"),
         **_fields(saved.batches and tuple(saved.batches.corrections), "batches"),
         **{f"estimate.{kind}": codes for kind, codes in saved.estimates.items()},
     }
@@ -291,7 +296,13 @@ def _check_shapes(saved: Saved) -> None:
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
-    data, batches = restore_data(header["data"], arrays), None
+    data, batches, adjustment = restore_data(header["data"], arrays), None, None
+    if data._covariates:
+        names = (f"adjustment.{b}" for b in range(len(data._blocks)))
+        adjustment = CovariateEffects(
+            data, [_restore_record(arrays, Adjustment, name) for name in names]
+        )
+        data = adjustment.adjusted(data)
     if data._batches:
         corrections = [
             _restore_record(arrays, Correction, f"batches.{b}") for b in range(len(data._blocks))
@@ -323,6 +334,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
         fuses=header.get("fuses", True),
         version=header["version"],
         batches=batches,
+        adjustment=adjustment,
         hierarchy=_restore_record(arrays, Hierarchy, "tree"),
         cut=_restore_cut(arrays, draws),
         refits=arrays.get("refits"),

@@ -7,6 +7,7 @@ __all__ = ['data_header', 'data_members', 'same_data', 'restore_data', 'Extras',
 
 # %% ../../nbs/fitting/stored_table.ipynb #0c76b798
 import json
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -98,7 +99,10 @@ class Extras(NamedTuple):
     plotted: list[str] | None
     compared: list[str]
     survival: list[str]  # the time and the event, or nothing
-    columns: pd.DataFrame  # those two lists' columns, as floats or categoricals
+    columns: pd.DataFrame  # the columns that these lists name, as floats or categoricals
+    outcomes: Sequence[str] = ()
+    covariates: Sequence[str] = ()  # of the outcomes and of survival
+    weights: str | None = None
 
     def header(self) -> list[Any]:
         levels = {
@@ -107,7 +111,7 @@ class Extras(NamedTuple):
             else None
             for name, column in self.columns.items()
         }
-        return [*self[:-1], levels]
+        return [*self[:4], levels, *self[5:]]
 
     def members(self) -> dict[str, np.ndarray]:
         columns = (c.cat.codes if c.dtype == "category" else c for _, c in self.columns.items())
@@ -116,9 +120,10 @@ class Extras(NamedTuple):
 
 def restore_extras(header: list[Any], arrays: dict[str, np.ndarray], index: pd.Index) -> Extras:
     columns = {}
-    for m, (name, levels) in enumerate(header[-1].items()):
+    for m, (name, levels) in enumerate(header[4].items()):
         values = arrays[f"unfitted.{m}"]
         columns[name] = (
             values if levels is None else pd.Categorical.from_codes(values, list(decode(levels)))
         )
-    return Extras._make([*header[:-1], pd.DataFrame(columns, index)])
+    parts: list[Any] = [*header[:4], pd.DataFrame(columns, index), *header[5:]]
+    return Extras(*parts)

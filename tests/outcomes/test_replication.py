@@ -53,7 +53,7 @@ def three():
 
 
 def test_the_clusters_that_are_there_are_found(three):
-    fit, second = three
+    fit, second = three[0], three[1].to_frame().drop(columns="site")
     with pytest.warns(UserWarning, match="resemble no known cluster"):
         table, rows, means = (
             fit.replicate(second, by, progress=False) for by in ("cluster", "row", "variable")
@@ -70,4 +70,4 @@ def test_another_cohort_needs_the_same_columns(three):
     with pytest.raises(ValueError, match="lacks the shared column 'y'"):
         three[0].replicate(GroupedData.from_frame(frame, shared=["x"]))
     with pytest.raises(ValueError, match="must be a GroupedData"):
-        three[0].replicate(frame)
+        three[0].replicate(frame.to_numpy())
