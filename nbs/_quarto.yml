@@ -104,22 +104,15 @@ website:
       - section: "Reference"
         contents:
           - reference/names.ipynb
-          - reference/package.ipynb
           - reference/read_table.ipynb
           - reference/grouped_data.ipynb
-          - reference/simulate.ipynb
           - reference/glocal_dp.ipynb
-          - reference/prior.ipynb
           - reference/fit.ipynb
           - reference/plots.ipynb
           - reference/survival.ipynb
-          - reference/markers.ipynb
           - reference/expression.ipynb
           - reference/estimator.ipynb
-          - reference/studies.ipynb
-          - reference/tcga.ipynb
-          - reference/stick_breaking.ipynb
-          - reference/finite_mixture.ipynb
+          - reference/simulate.ipynb
           - reference/glossary.ipynb
       - contributing.ipynb
       - text: Internals

@@ -47,16 +47,19 @@ def public_names() -> dict[str, Public]:
 
 # %% ../../nbs/site/names.ipynb #cdf4cef8
 ENTRY = re.compile(r"## `([\w.]+)`")
+_MODULE = re.compile(r"# (glocaldp\.\w+)\n")
 
 
 @cache
 def addresses() -> dict[str, str]:
-    """Where each name's entry is, from the root of the site. A module leads to its page."""
+    """Where each name's entry is, from the root of the site. A module leads to its heading."""
     found = {}
     for path in sorted((get_config().nbs_path / "reference").glob("*.ipynb")):
-        for cell in read_nb(path).cells:
-            if entry := ENTRY.fullmatch(cell.source):
+        for cell in read_nb(path).cells[1:]:
+            if module := _MODULE.match(cell.source):
+                found[module[1]] = f"reference/{path.name}#{module[1]}"
+            elif entry := ENTRY.fullmatch(cell.source):
                 found[entry[1]] = f"reference/{path.name}#{entry[1].lower()}"
-                found[public_names()[entry[1]].module] = f"reference/{path.name}"
+                found.setdefault(public_names()[entry[1]].module, f"reference/{path.name}")
     del found["glocaldp"]
     return found
