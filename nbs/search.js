@@ -40,8 +40,9 @@ const SEARCH_WORDS = {
   "reference/glossary.html": "glossary, notation, symbols, definitions",
 };
 
-// The parts of the sidebar, in the order of their results. Internal pages follow all of these.
-const SEARCH_PARTS = ["Guides", "Reference", "Overview", "Course", "Studies", "Contributing"];
+// The parts of the sidebar whose results come first. The rest of the sidebar follows them, and the
+// internal pages, which are not in it, come last.
+const SEARCH_PARTS = ["Guides", "Reference", "Overview", "Course"];
 
 window.Fuse = class extends window.Fuse {
   constructor(entries, options) {
@@ -54,8 +55,8 @@ window.Fuse = class extends window.Fuse {
     super.add({ ...entry, words: SEARCH_WORDS[entry.href] });
   }
 
-  // Within the pages for users, and then within the internal ones, a result's rank depends first
-  // on where the query is: in the words above, the title, a heading or the text.
+  // Within each of those three tiers, a result's rank depends on where the query is found: in the
+  // words above, the title, a heading or the text.
   search(query, { limit }) {
     const split = (text = "") => text.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
     const typed = split(query);
@@ -68,7 +69,7 @@ window.Fuse = class extends window.Fuse {
       const place = [exact, !section && has(title), phrases.some(has), has(section), true];
       // Fuse also matches inside a word, as "LOD" in "explode". Such a result goes last.
       const whole = has(`${words} ${title} ${section} ${text}`);
-      return { result, rank: [!whole, part < 0, place.indexOf(true), part] };
+      return { result, rank: [!whole, !crumbs, part < 0, place.indexOf(true), part] };
     });
     ranked.sort((a, b) => a.rank.map((value, i) => value - b.rank[i]).find(Boolean) ?? 0);
     return ranked.slice(0, limit).map(({ result }) => result);
