@@ -57,16 +57,8 @@ def markers_of(table: OpenTable, given: Sequence[str], remembered: Sequence[str]
 # %% ../../nbs/cli/inputs.ipynb #fd0dfb43
 # Every flag whose value names columns of the table.
 _COLUMN_FLAGS = ["group", "id", "batch", "size", "shared", "local", "categorical", "log", "limits"]
-_COLUMN_FLAGS += [
-    "counts",
-    "ordinal",
-    "compare",
-    "survival",
-    "adjust",
-    "outcome",
-    "covariates",
-    "weights",
-]
+_COLUMN_FLAGS += ["counts", "ordinal", "compare", "survival", "adjust", "outcome", "covariates"]
+_COLUMN_FLAGS += ["weights"]
 
 
 def _used_columns(flags: Namespace, names: Sequence[str]) -> set[str] | None:
@@ -92,7 +84,8 @@ def read_rows(
     wanted: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """The table, indexed by the column `ids`, or else by row numbers from 1."""
-    frame = table.read(markers, {*filter(None, [group, ids, batch])}, wanted)
+    text = {*filter(None, [group, ids, batch])}
+    frame = table.read(markers, text, None if wanted is None else text.union(wanted))
     for role, column in {"group": group, "batch": batch if batch != group else None}.items():
         names = frame[column].dropna().unique() if column else []
         if gaps := [name for name in names if name.lower() in MISSING]:
