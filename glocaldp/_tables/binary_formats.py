@@ -87,26 +87,26 @@ def _statistical(reader: str, file: Path, encoding: str | None = None) -> Stored
 
 # %% ../../nbs/tables/binary_formats.ipynb #d9ecf504
 _ARROW_ENDINGS = [".parquet", ".pq", ".feather", ".arrow", ".orc"]
-_ARROW = {
-    b"PAR1": ("parquet", lambda module, path: module.ParquetFile(path).read()),
-    b"ARROW1": ("feather", lambda module, path: module.read_table(path)),
-    b"FEA1": ("feather", lambda module, path: module.read_table(path)),
-    b"\xff\xff\xff\xff": ("ipc", lambda module, path: module.open_stream(path).read_all()),
-    b"ORC\n": ("orc", lambda module, path: module.read_table(path)),
+_ARROW: dict[bytes, Callable[[str], Any]] = {
+    b"PAR1": lambda path: extra("pyarrow.parquet", "arrow").ParquetFile(path).read(),
+    b"ARROW1": lambda path: extra("pyarrow.feather", "arrow").read_table(path),
+    b"FEA1": lambda path: extra("pyarrow.feather", "arrow").read_table(path),
+    b"\xff\xff\xff\xff": lambda path: extra("pyarrow.ipc", "arrow").open_stream(path).read_all(),
+    b"ORC\n": lambda path: extra("pyarrow.orc", "arrow").read_table(path),
 }
 
 
-def _arrow_kind(file: Path) -> tuple[str, Callable[[Any, str], Any]] | None:
-    """The module of pyarrow that reads a file, and how; None if it is no such file."""
+def _arrow_reader(file: Path) -> Callable[[str], Any] | None:
+    """The function that reads a file as an Arrow table; None if it is no such file."""
     with file.open("rb") as opened:
         start = opened.read(8)
-    return next((kind for magic, kind in _ARROW.items() if start.startswith(magic)), None)
+    return next((read for magic, read in _ARROW.items() if start.startswith(magic)), None)
 
 
 def _arrow_file(file: Path) -> Any:
-    if not (kind := _arrow_kind(file)):
-        raise ValueError(f"{file.name} does not start as one does")
-    return kind[1](extra(f"pyarrow.{kind[0]}", "arrow"), str(file))
+    if not (read := _arrow_reader(file)):
+        raise ValueError(f"{file.name} is in none of Arrow's formats")
+    return read(str(file))
 
 
 def _dataset_files(folder: Path) -> list[Path]:
@@ -117,7 +117,7 @@ def _dataset_files(folder: Path) -> list[Path]:
         return (
             file.is_file()
             and not hidden
-            and (file.suffix in _ARROW_ENDINGS or bool(_arrow_kind(file)))
+            and (file.suffix in _ARROW_ENDINGS or bool(_arrow_reader(file)))
         )
 
     files = list(filter(is_part, folder.rglob("*")))
@@ -212,7 +212,7 @@ _READERS: dict[str, tuple[Callable[..., StoredTable], list[str]]] = {
 
 def open_binary(file: Path, **options: Any) -> StoredTable | None:
     """The table in a file of another program; None for a text file or a workbook."""
-    ending = ".arrow" if file.is_dir() or _arrow_kind(file) else file.suffix.lower()
+    ending = ".arrow" if file.is_dir() or _arrow_reader(file) else file.suffix.lower()
     if ending not in _READERS:
         return None
     reader, taken = _READERS[ending]
