@@ -63,13 +63,13 @@ def setup_of(saved: Saved, uncut: Posterior, estimate: str, converged: bool) -> 
 # %% ../../nbs/fitting/gathering.ipynb #03b03071
 def valleys(tree: Hierarchy, level: int, named: Estimate) -> dict[str, Any]:
     """The fields of the verdict that come from the tree, for the clusters at this `level`."""
-    depths, names = tree.separation[::-1][: level - 1], named.global_codes
-    leaves = majority_clusters(tree.leaves, names) + 1
+    leaves = majority_clusters(tree.leaves, named.global_codes) + 1
     return {
         "found": tree.default,
         "evidence": tree.evidence[::-1][: tree.default - 1].max(initial=-np.inf),
-        "depths": depths,
-        "sides": sides_of(tree, 2 + int(depths.argmin()), leaves) if level > 1 else [],
+        "depths": tree.separation[::-1][: level - 1],
+        "sides": [sides_of(tree, count, leaves) for count in range(2, level + 1)],
+        "evidences": tree.evidence[::-1][: level - 1],
     }
 
 

@@ -51,15 +51,17 @@ def _how_many(found: Findings) -> Iterator[str]:
 LISTED = 8  # the most clusters that the opening describes
 
 
+def _mark(line: Any) -> str:
+    if line.mark == "level":
+        return f"{line.variable} more often {level_name(line.level)} ({percent(line.share)})"
+    median = f"{line.median:z.{'0f' if 100 <= abs(line.median) < 1e9 else '3g'}}"
+    return f"{line.mark} {line.variable}" + f" (median {median})" * (not np.isnan(line.median))
+
+
 def marks_in_words(found: Findings, cluster: int) -> str:
     """What sets one global cluster apart from the other rows."""
     own = found.marks[found.marks.global_cluster == cluster]
-    words = [
-        f"{line.variable} more often {level_name(line.level)}"
-        if line.mark == "level"
-        else f"{line.mark} {line.variable}"
-        for line in own[:3].itertuples()
-    ]
+    words = map(_mark, own[:3].itertuples())
     shared = "shared " * bool(found.data.local)
     return ", ".join(words) or f"no single {shared}variable sets it apart"
 

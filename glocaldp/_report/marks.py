@@ -44,8 +44,17 @@ def _rankings(
         yield "level", level, (values == code) * len(values) / 2 - (values == code).sum() / 2
 
 
+def _typical(block: Block, c: int, inside: np.ndarray, level: Any) -> tuple[float, float]:
+    """The median of a plain measurement in a cluster, or the share of a `level`."""
+    variable, values = block.variables[c], block.values[inside, c]
+    values = values[~np.isnan(values)]
+    if variable.levels is not None:
+        return np.nan, (values == variable.levels.index(level)).mean()
+    return np.nan if variable.ratings or block.censored(c).any() else np.median(values), np.nan
+
+
 def marks(block: Block, codes: np.ndarray) -> pd.DataFrame:
-    """A line for each cluster and variable that marks it, strongest first, from 50,000 rows."""
+    """A line for each cluster and variable that marks it, strongest first."""
     rows, count, lines, tried = some_rows(codes, 50_000), codes.max() + 1, [], 0
     for variable, column in zip(block.variables, block.values.T, strict=True):
         seen = rows[~np.isnan(column[rows])]
@@ -61,4 +70,10 @@ def marks(block: Block, codes: np.ndarray) -> pd.DataFrame:
     table = table[table.z > -NormalDist().inv_cdf(0.01 / max(1, tried))].drop(columns="z")
     table = table.astype({"global_cluster": int, "somers_d": float})
     table = table.sort_values(["global_cluster", "somers_d"], ascending=[True, False])
-    return table.drop_duplicates(["global_cluster", "variable"], ignore_index=True)
+    table = table.drop_duplicates(["global_cluster", "variable"], ignore_index=True)
+    place = {variable.name: c for c, variable in enumerate(block.variables)}
+    typical = [
+        _typical(block, place[line.variable], codes == line.global_cluster - 1, line.level)
+        for line in table.itertuples()
+    ]
+    return table.join(pd.DataFrame(typical, columns=["median", "share"], dtype=float))

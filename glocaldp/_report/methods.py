@@ -43,7 +43,9 @@ def _design(found: Findings) -> Iterator[str]:
     if local := dict.fromkeys(name for names in data.local.values() for name in names):
         text += f" and {counted(len(local), 'local variable')}"
         text += f" ({in_series(local, 12)})" * (len(local) <= 13)
-        text += f", modelled separately in {len(data.local):,} of the groups" * found.grouped
+        every = len(data.local) == len(data.groups)
+        where = "each group" if every else f"{len(data.local):,} of the groups"
+        text += f", modelled within {where}" * found.grouped
     yield f"{text}."
 
 
@@ -126,7 +128,7 @@ def _concentrations(found: Findings) -> Iterator[str]:
     else:
         yield f"The global concentration parameter {outer}, and the local one {inner}."
     first, second = (
-        f"{counted(slots, f'{level} component')}{' (raised as needed)' * grows}"
+        f"{counted(slots, f'{level} component')}{' (chosen as needed)' * grows}"
         for slots, level, grows in zip(
             settings.slots, ("global", "local"), settings.grows, strict=True
         )
@@ -149,23 +151,21 @@ def _learned(found: Findings) -> Iterator[str]:
         steps.append(
             f"{counted(scores, 'principal component')} in place of {columns:,} variables{whose}"
         )
-    if more := len(setup.projections) - 4 if len(setup.projections) > 4 else 0:
+    if (more := len(setup.projections) - 4) > 0:
         steps.append(f"principal components in {counted(more, 'more group')}")
-    if outliers := len(found.outliers):
-        steps.append(f"{counted(outliers, 'outlier')} to set aside")
     if steps:
         rows = f" on about {setup.subsample:,} observations" if setup.subsample else ""
-        yield f"A pilot run{rows} chose {'; '.join(steps)}. These choices were then held fixed."
+        yield f"A pilot run{rows} chose {in_series(steps)}, which we then held fixed."
+    if outliers := len(found.outliers):
+        yield f"We set aside {counted(outliers, 'outlier')}, labelled by the nearest cluster."
     if setup.conditional:
         yield (
             "Local variables were modelled given the shared ones, and entered the clustering only "
             "if they differed between clusters by the Bayesian information criterion."
         )
     if setup.repeats:
-        yield (
-            f"We gave {counted(setup.repeats, 'exact repeat')} of another observation its labels, "
-            "and no weight in the fit."
-        )
+        repeats = counted(setup.repeats, "observation")
+        yield f"Exact repeats ({repeats}) were counted only once, and share their labels."
     if setup.fused:
         yield (
             "Within each posterior draw, the components were joined into a tree, and those that "

@@ -56,7 +56,8 @@ class Verdict(NamedTuple):
     asked: int | None  # that of the cut
     evidence: float  # the best log likelihood ratio of a valley between the found clusters
     depths: np.ndarray  # of the valleys between the reported clusters
-    sides: list[list[int]]  # the clusters on each side of the shallowest
+    sides: list[list[list[int]]]  # of each valley: the clusters on one side, and on the other
+    evidences: np.ndarray  # the log likelihood ratio of each
     follows: str  # "batches" or "groups", if the clusters are little more than those
     copies: bool  # whether the clusters look like shifted copies in different groups
 

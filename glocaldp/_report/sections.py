@@ -34,6 +34,7 @@ def _described(results: Results, group: Any = None) -> Iterator[Part]:
         for variable, statistic in printed.values[1:, :2]
     ]
     printed = printed.drop(columns="statistic").assign(variable=["Rows, n (%)", *names])
+    printed = printed.drop(columns="all") if printed.shape[1] == 3 else printed  # one cluster
     file = "clusters.csv" if group is None else "local_clusters.csv"
     yield from by_cluster(printed.rename(columns={"variable": "Cluster"}), file)
     if len(variables) > SHOWN:
@@ -51,7 +52,7 @@ def clusters(results: Results) -> Iterator[Part]:
         marks = [marks_in_words(results, cluster) for cluster in smaller]
         yield table({"Cluster": smaller, "Marked by": marks}, "marks.csv", ["Marked by"])
     ax = figures.projection(results)
-    caption = f"The rows by {results.noun}." if several else "The rows."
+    caption = f"The rows by {results.noun}." if several else "The rows, which form one cluster."
     if (results.labels.probability < SURE).any():
         caption += f" A hollow point has a probability below {SURE}."
     if ax.get_xlabel() == figures.DISCRIMINANTS[0]:
@@ -184,8 +185,8 @@ def local_clusters(results: Results) -> Iterator[Part]:
         yield from _described(results, results.data.groups[j])
         if count := results.guessed[results.data._blocks[1 + j].rows].sum():
             note = (
-                f"With no local value to go by, {counted(count, 'row')} went to the largest part "
-                "of a divided cluster, which is a guess."
+                f"The local cluster of {counted(count, 'row')} is a guess, since the local values "
+                "are missing or were set aside as outliers."
             )
             yield Part("note", note)
     if len(helping) > 8:

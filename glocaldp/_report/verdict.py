@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from .._cuts.structure import SEPARATE
 from .results import Findings
-from .wording import named
+from .wording import counted, named
 from .._tree.valleys import RULE
 
 # %% ../../nbs/report/verdict.ipynb #af8de819
@@ -20,6 +20,18 @@ def _no_clusters(found: Findings) -> str:
         return f"{text} Clusters that are small or overlap much could have been missed."
     how = "You forced this cut on" if found.verdict.asked else "This model slices"
     return f"{text} {how} one cloud, so its {count} parts are not a finding."
+
+
+def _between(found: Findings, valley: int) -> str:
+    """Where a valley lies; nothing if the estimate has joined clusters across it."""
+    ours, theirs = found.verdict.sides[valley]
+    if set(ours) & set(theirs):
+        return ""
+    if len(ours) == len(theirs) == 1:
+        return f"between {named('cluster', ours + theirs)}"
+    return (
+        f"between {named('cluster', ours)} on one side and {named('cluster', theirs)} on the other"
+    )
 
 
 def _how_separate(found: Findings) -> str:
@@ -36,15 +48,30 @@ def _how_separate(found: Findings) -> str:
     text = (
         f"{which} {found.noun}s overlap, as parts of a continuum, so their borders are uncertain."
     )
-    ours, theirs = verdict.sides
-    if set(ours) & set(theirs):  # another estimate has joined some across the valley
+    if not (between := _between(found, int(verdict.depths.argmin()))):
         return text
-    depth = int(100 * verdict.depths.min())  # rounded down, so that it stays below the threshold
-    fall = f"falls by {depth}%" if depth else "does not fall"
-    if len(ours) == len(theirs) == 1:
-        return f"{text} The density {fall} between {named('cluster', ours + theirs)}."
-    sides = f"{named('cluster', ours)} on one side and {named('cluster', theirs)} on the other"
-    return f"{text} The density {fall} between {sides}."
+    if (depth := verdict.depths.min()) < 0.005:
+        return f"{text} The density does not fall {between}."
+    if len(verdict.depths) == 1:
+        return f"{text} The density falls by {depth:.0%} {between}."
+    return f"{text} The density falls least, by {depth:.0%}, {between}."
+
+
+def _weak(found: Findings) -> Iterator[str]:
+    """Sentences on weak evidence: for any clusters at all, or else for the weakest division."""
+    verdict, clear = found.verdict, f"where clear evidence is above about {RULE.clear:.0f}"
+    weak = (verdict.evidences <= RULE.clear).sum()
+    if verdict.evidence <= RULE.clear:
+        yield (
+            "The evidence for them is weak: the best log likelihood ratio is "
+            f"{verdict.evidence:z.1f}, {clear}."
+        )
+    elif weak and (between := _between(found, int(verdict.evidences.argmin()))):
+        others = f" So is that for {counted(weak - 1, 'more valley')}." * bool(weak > 1)
+        yield (
+            f"The evidence for a valley {between} is weak: its log likelihood ratio is "
+            f"{verdict.evidences.min():z.1f}, {clear}.{others}"
+        )
 
 
 def _only_the_design(found: Findings) -> Iterator[str]:
@@ -68,13 +95,8 @@ def verdict(found: Findings) -> list[str]:
     """The sentences with which an account of a fit opens."""
     if found.verdict.structure == "none":
         return [_no_clusters(found)]
-    best = found.verdict.evidence
-    lines = ["Yes." if best > RULE.clear else "Perhaps.", _how_separate(found)]
-    if best <= RULE.clear:
-        lines.append(
-            f"The evidence for them is weak: the best log likelihood ratio is {best:.1f}, and "
-            f"clear evidence is above about {RULE.clear:.0f}."
-        )
+    lines = ["Yes." if found.verdict.evidence > RULE.clear else "Perhaps."]
+    lines += [_how_separate(found), *_weak(found)]
     if (asked := found.verdict.asked) not in (None, 1, found.verdict.found):
         lines.append(
             f"You asked for {asked} clusters, where the fit itself found {found.verdict.found}."
