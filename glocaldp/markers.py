@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from ._analysis.cluster_rows import Cluster, clusters_of, positions_in
+from ._analysis.cluster_rows import Cluster, clusters_of
 from ._analysis.gene_tests import GENE_TESTS, GeneTest, combine
 from ._analysis.plot_style import cluster_color, new_axes, plain
 from ._base.checks import listing, one_of, warn, whole
+from ._outcomes.row_values import positions_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +55,7 @@ def _blocks(
 ) -> tuple[pd.Index, list[np.ndarray]]:
     """The genes' names, and for each cluster a checked array of shape (genes, subjects)."""
     frame = _gene_table(expression, genes)
-    positions = positions_in(expression, labels, "expression")
+    positions = positions_in(expression, labels.index, "expression")
     values, blocks = frame.to_numpy(dtype=float, na_value=np.nan), []
     for cluster in clusters:
         rows, subjects = positions[cluster.rows], labels.index[cluster.rows].tolist()

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ._analysis.plot_style import cluster_color, cluster_marker, new_axes, plain
+from ._analysis.risk_plot import draw_effects  # noqa: F401
 from ._analysis.tree_plot import draw_tree  # noqa: F401
 from ._analysis.type_plots import draw_shares  # noqa: F401
 from ._base.checks import finite, listing, one_of, whole  # noqa: F401
@@ -21,6 +22,7 @@ from ._data.blocks import Block, block_rows
 from ._data.grouped_data import GroupedData
 from ._data.variables import Variable
 from ._fitting.fit import Fit
+from ._fitting.gathering import labelled_counts
 from ._posterior.cluster_names import cluster_order
 from ._posterior.densities import density_band
 from ._posterior.diagnostics import monitored, r_hat_text  # noqa: F401
@@ -266,7 +268,7 @@ def plot_sharing(fit: Fit, *, estimate: str = "least_squares", ax: "Axes | None"
 
     Where it is in doubt whether a group has any row in a cluster, that probability is written.
     """
-    counts = fit.summary(estimate=estimate)["rows in"]
+    counts = labelled_counts(fit._posterior, fit._estimate(estimate)).T
     clusters, groups = counts.shape
     ax = new_axes(ax, (2.5 + 0.45 * clusters, 1.2 + min(0.45 * groups, 25)))
     for cluster, shares in (counts / counts.sum()).iterrows():
@@ -279,7 +281,8 @@ def plot_sharing(fit: Fit, *, estimate: str = "least_squares", ax: "Axes | None"
         )
     ax.set_xticks(counts.index)
     ax.set_yticks(range(groups), map(plain, counts.columns))
-    ax.set_xlabel("global cluster (dot area: share of the group's rows)")
+    whose = "the group's" if fit.data._grouped else "the"
+    ax.set_xlabel(f"global cluster (dot area: share of {whose} rows)")
     ax.set(xlim=(0.4, clusters + 0.6), ylim=(groups - 0.3, -0.5))
     return ax
 
@@ -377,42 +380,16 @@ def plot_density(
     ax.plot(grid, band.density, color="black")
     return ax
 
-# %% ../nbs/analysis/risk_plot.ipynb #cbf5dee2
+# %% ../nbs/analysis/risk_plot.ipynb #800c39f4
 def plot_effects(effects: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     """A forest plot of the table that `Fit.outcome` returns, with each interval written beside it.
 
     Hazard ratios and odds ratios are shown as ratios. Clusters have their usual colours, and
     covariates are grey.
     """
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
-
     if not isinstance(effects, pd.DataFrame) or not {"term", "scale", "lower"} <= {*effects}:
         raise ValueError("effects must be the table that fit.outcome returns.")
-    scale, names, texts = effects.scale.iloc[0], [], []
-    ratios, ax = scale.startswith("log "), new_axes(ax, (7, 1.1 + 0.3 * len(effects)))
-    values = effects[["estimate", "lower", "upper"]].to_numpy(float)
-    values = np.exp(values) if ratios else values
-    for y, (line, own) in enumerate(zip(effects.to_dict("records"), values, strict=True)):
-        color = "#555555" if pd.isna(line["cluster"]) else cluster_color(line["cluster"])
-        ax.plot(own[1:], [y, y], color=color)
-        ax.plot(own[0], y, "s", color=color, markersize=5)
-        group = f"{line['group']}: " if "group" in line else ""
-        against = "" if pd.isna(line["against"]) else f" against {line['against']}"
-        names.append(plain(group + line["term"] + against))
-        texts.append(
-            "no estimate" if np.isnan(own[0]) else "{:#.3g} ({:#.3g} to {:#.3g})".format(*own)
-        )
-    ax.axvline(float(ratios), color="black", linewidth=0.8, linestyle=":")
-    if ratios:
-        ax.set_xscale("log")
-        low, high = ax.get_xlim()
-        steps = (1, 1.5, 2, 3, 5, 7) if high < 6 * low else (1, 2, 5) if high < 200 * low else (1,)
-        ax.xaxis.set(major_locator=LogLocator(subs=steps), minor_locator=NullLocator())
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.set(xlabel=scale.removeprefix("log "), ylim=(len(names) - 0.5, -0.5))
-    ax.set_yticks(range(len(names)), names)
-    ax.secondary_yaxis("right").set_yticks(range(len(texts)), texts)
-    return ax
+    return draw_effects(effects, ax)
 
 # %% ../nbs/analysis/trace_plots.ipynb #763f09ea
 _CHAIN_COLORS = ("#332288", "#88ccee", "#ddcc77", "#aa4499")  # apart from those of the clusters
@@ -482,5 +459,5 @@ def plot_group_clusters(
 
     The probability of each group's type stands to its right. Of over 60 groups, none is named.
     """
-    counts = fit.summary(estimate=estimate)["rows in"].T
+    counts = labelled_counts(fit._posterior, fit._estimate(estimate))
     return draw_shares(counts, fit.group_clusters(estimate=estimate), ax)

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ._analysis.cluster_rows import Cluster, clusters_of, positions_in
+from ._analysis.cluster_rows import Cluster, clusters_of
 from glocaldp._analysis.plot_style import (
     cluster_color,
     cluster_linestyle,
@@ -24,31 +24,12 @@ from glocaldp._analysis.plot_style import (
     plain,
 )
 from ._base.checks import extra, warn
+from ._outcomes.checks import FEW
+from ._outcomes.row_values import numbers_by_row
 from ._posterior.cluster_names import guessed_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# %% ../nbs/analysis/survival.ipynb #c53f91cd
-def _outcome(labels: pd.DataFrame, values: Any, name: str, rows: np.ndarray) -> np.ndarray:
-    """`time` or `event` as floats in the labels' order, NaN where missing, checked in `rows`."""
-    if np.ndim(values) != 1:
-        raise ValueError(
-            f"{name} must hold one value a subject: pass a column, as frame['{name}']."
-        )
-    positions = positions_in(values, labels, name)
-    given = pd.Series(values).astype(object).reset_index(drop=True).reindex(positions)
-    numbers = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    if name == "time":
-        good, wanted = np.isfinite(numbers) & (numbers >= 0), "a number, 0 or more, such as days"
-    else:
-        good, wanted = np.isin(numbers, (0, 1)), "1 for an event and 0 for a censored time"
-    if (bad := rows[(given.notna().to_numpy() & ~good)[rows]]).size:
-        raise ValueError(
-            f"{name} is {given.iloc[bad[0]]!r} in row {labels.index[bad].tolist()[0]!r}: "
-            f"use {wanted}, or NaN if it is unknown."
-        )
-    return numbers
 
 # %% ../nbs/analysis/survival.ipynb #86a6ed19
 class _FollowUp(NamedTuple):
@@ -85,8 +66,8 @@ def _follow_up(
     if level == "local":
         clusters = _without_guesses(labels, clusters)
     rows = np.concatenate([cluster.rows for cluster in clusters])
-    times = _outcome(labels, time, "time", rows)
-    events = _outcome(labels, event, "event", rows)
+    times = numbers_by_row(time, labels.index, "time", rows)
+    events = numbers_by_row(event, labels.index, "event", rows)
     known = ~np.isnan(times + events)
     kept = [cluster.rows[known[cluster.rows]] for cluster in clusters]
     return [_FollowUp(c, times[i], events[i] == 1) for c, i in zip(clusters, kept, strict=True)]
@@ -275,13 +256,24 @@ def logrank_test(
 
     Of the `subjects`, `no_follow_up` lack a time or an event and are not used. Pairs also get
     `fdr`, the Benjamini-Hochberg adjusted p-value. A test that cannot be made has NaN.
-    The other arguments are those of `plot_survival`.
+    The other arguments are those of `plot_survival`. Without `group` the groups are pooled, with
+    a warning: `Fit.outcome` tests within them.
     """
     curves = _follow_up(labels, time, event, level, group)
     if len(curves) < 2:
         raise ValueError(
             f"there is only one cluster, {curves[0].cluster.name!r}, at level={level!r} with "
             f"group={group!r}: a test needs two, so try another level or group."
+        )
+    if few := [one.cluster.name for one in curves if 0 < len(one.time) < FEW]:
+        warn(
+            f"Clusters {few} have fewer than {FEW} subjects with follow-up, which is too few for "
+            "the p-value to be trusted."
+        )
+    if group is None and labels["group"].nunique() > 1:
+        warn(
+            "This test pools the groups, so any difference between them counts as one between "
+            "clusters. Pass group=, or test within groups with fit.outcome(time=..., event=...)."
         )
     if pairwise:
         return _pairwise(curves)

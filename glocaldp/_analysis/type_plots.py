@@ -43,7 +43,8 @@ def draw_shares(counts: pd.DataFrame, types: pd.DataFrame | None, ax: "Axes | No
         for kind in np.unique(kinds):
             middle = places[kinds == kind].mean()
             ax.text(1.13, middle, f"type {kind}", va="center", weight="bold", size=9)
-    ax.set(xlim=(0, 1), ylim=(places[-1] + 0.7, -0.7), xlabel="share of the group's rows")
+    rows = "the group's rows" if len(counts) > 1 else "the rows"
+    ax.set(xlim=(0, 1), ylim=(places[-1] + 0.7, -0.7), xlabel=f"share of {rows}")
     ax.legend(
         title="global cluster",
         ncols=10,

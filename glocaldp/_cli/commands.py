@@ -10,24 +10,18 @@ import os
 import shlex
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from .._base.atomic_folder import recover
 from .._base.checks import listing, warn, whole
-from .._base.spelling import match_name
-from .flag_values import respelled
 from glocaldp._cli.inputs import (
-    group_name,
     grouped_data,
     markers_of,
     open_file,
     plotted_columns,
-    read_rows,
 )
+from .new_rows import new_rows
 from glocaldp._cli.results import (
     FILES,
     NO_EXTRAS,
@@ -36,10 +30,12 @@ from glocaldp._cli.results import (
     saved_elsewhere,
     write_results,
 )
+from .._data.grouped_data import GroupedData
 from .._data.simulation import simulate
 from .._fitting.fit import Fit, load
 from .._fitting.model import GLocalDP, UnsetText
 from .._model.prior import Prior
+from .._outcomes.replication import read_cohort
 from .._posterior.estimate import ESTIMATES
 from .._posterior.prediction import predict
 from .._report.display import summary_text
@@ -107,31 +103,58 @@ def _check_results(
     return names if flags.overwrite else ours
 
 
-def _deliver(fit: Fit, flags: Namespace, replaceable: list[str], saves: bool = True) -> None:
+def _deliver(
+    fit: Fit,
+    flags: Namespace,
+    cohort: GroupedData | None,
+    replaceable: list[str],
+    saves: bool = True,
+) -> None:
     """Show the summary, and then write the files. No failure loses a new fit."""
     text = ""
     try:
         if flags.stability:
             fit.stability(progress=not flags.quiet)
+        if cohort is not None:
+            other = fit._fitted_afresh(cohort, fit._cores, not flags.quiet)
+            fit._saved = fit._saved._replace(replica=other._with_estimates())
         text = summary_text(results := results_of(fit))
         if not flags.quiet:
             print(text, flush=True)
         write_results(fit, results, flags.out, replaceable, saves)
-    except (OSError, ValueError, MemoryError, ImportError) as error:
+    except Exception as error:
         if flags.quiet and text:
             print(text, flush=True)
         reason = str(getattr(error, "strerror", None) or error).rstrip(".")
         reason += ", and --overwrite was not given" * isinstance(error, FileExistsError)
         spare = saved_elsewhere(fit) if flags.command == "fit" or flags.stability else ""
+        if not isinstance(error, OSError | ValueError | MemoryError | ImportError):
+            error.add_note(spare)  # a fault of ours, whose traceback is wanted
+            raise
         raise OSError(f"No results were written to {flags.out}: {reason}. {spare}") from error
     if not flags.quiet:
         print(f"\nResults are in {flags.out}. Start with report.html.")
 
 
+def _cohort(flags: Namespace, data: GroupedData, markers: Sequence[str]) -> GroupedData | None:
+    """The table of --replicate, read as `data` was."""
+    if flags.replicate is None:
+        return None
+    table = open_file(flags, flags.replicate)
+    given = markers_of(table, flags.missing if flags.command == "report" else [], markers)
+    ids = flags.id if flags.command == "report" else None
+    try:
+        return read_cohort(data, new_rows(table, given, ids, data, whole=False))[0]
+    except ValueError as error:
+        raise ValueError(f"--replicate: {error}") from None
+
+
 def fit_table(flags: Namespace, notes: list[str]) -> None:
     recover(flags.out)
-    replaceable = _check_results(flags, [flags.table, *flags.more], vars(flags), flags.checkpoint)
+    inputs = [flags.table, *flags.more, *filter(None, [flags.replicate])]
+    replaceable = _check_results(flags, inputs, vars(flags), flags.checkpoint)
     model, (data, extras) = _model(flags), grouped_data(flags)
+    cohort = _cohort(flags, data, flags.missing)
     run = {name: getattr(flags, name) for name in [*RUN_FLAGS, "method", "checkpoint"]}
     if flags.checkpoint is not None:  # it may be in the results folder, which is yet to be made
         flags.checkpoint.parent.mkdir(parents=True, exist_ok=True)
@@ -142,14 +165,14 @@ def fit_table(flags: Namespace, notes: list[str]) -> None:
     try:
         fit = fit if flags.clusters is None else fit.cut(flags.clusters)
     except ValueError as error:  # the fit may have taken long, so it is not thrown away
-        _deliver(fit, flags, replaceable)
+        _deliver(fit, flags, cohort, replaceable)
         again = shlex.join(["glocaldp", "report", str(flags.out), "--out", str(flags.out)])
         raise ValueError(
             f"{error} The results are those of the uncut fit: run {again} --clusters K --overwrite"
         ) from None
-    _deliver(fit, flags, replaceable)
+    _deliver(fit, flags, cohort, replaceable)
 
-# %% ../../nbs/cli/commands.ipynb #a7630f5b
+# %% ../../nbs/cli/commands.ipynb #3bf33e2c
 def _saved_fit(path: Path) -> Path:
     return path / "fit.npz" if path.is_dir() else path
 
@@ -163,54 +186,31 @@ def report_fit(flags: Namespace) -> None:
         extras=extras._replace(estimate=flags.estimate or extras.estimate, plotted=plotted)
     )
     in_place = target.resolve() == saved.resolve()
-    changed = flags.clusters is not None or flags.stability
+    changed = flags.clusters is not None or flags.stability or flags.replicate is not None
     asked = {
         "batch": fit.data._batches,
         "compare": extras.compared,
         "stability": flags.stability or (fit._saved.refits is not None and flags.clusters is None),
         "survival": extras.survival,
+        "outcome": extras.outcomes,
+        "adjust": fit.data._covariates,
+        "replicate": flags.replicate or fit._saved.replica,
     }
-    replaceable = _check_results(flags, [saved], asked, saved)
+    replaceable = _check_results(flags, [saved, *filter(None, [flags.replicate])], asked, saved)
     if changed:
         if in_place and not flags.overwrite:
             raise ValueError(f"{target} would change. Add --overwrite, or choose another --out.")
         fit._saved = fit._saved._replace(command=f"{fit._saved.command}\n{flags.typed}".strip())
     fit = fit if flags.clusters is None else fit.cut(flags.clusters)
-    _deliver(fit, flags, replaceable, saves=changed or not in_place)
+    _deliver(
+        fit,
+        flags,
+        _cohort(flags, fit.data, fit._saved.missing),
+        replaceable,
+        saves=changed or not in_place,
+    )
 
-# %% ../../nbs/cli/commands.ipynb #6bcedfea
-def _new_rows(flags: Namespace, fit: Fit) -> pd.DataFrame:
-    """The table, with its columns, groups and categories named as in `fit`."""
-    table, data = open_file(flags, flags.table), fit.data
-    markers = markers_of(table, flags.missing, fit._saved.missing)
-    if group_name(table.file) in data.groups and data._group_column not in table.names:
-        # The file is one group's, and is named after it.
-        frame = table.read(markers, [table.column(flags.id)] if flags.id else [])
-        table = table._replace(
-            found=frame.assign(**{str(data._group_column): group_name(table.file)}),
-            names=[*table.names, str(data._group_column)],
-        )
-    group = table.column(data._group_column)
-    ids = None if flags.id is None else table.column(flags.id)
-    if ids is None and data.index.name is not None:
-        with suppress(ValueError):
-            ids = table.column(data.index.name)
-    batch = table.column(data._batches.column) if data._batches else None
-    frame = read_rows(table, markers, group, ids, batch)
-    columns = {data._group_column: respelled(frame[group], data.groups)}
-    if data._batches:
-        columns[data._batches.column] = respelled(frame[batch], data._batches.names)
-    if data._sizes:
-        columns[data._sizes.column] = frame[table.column(data._sizes.column)].to_numpy()
-    present = set(columns[data._group_column])
-    own = [b for name, b in zip(data.groups, data._blocks[1:], strict=True) if name in present]
-    for variable in dict.fromkeys(v for block in [data._blocks[0], *own] for v in block.variables):
-        cells = frame[match_name(variable.name, frame.columns, "column")]
-        levels = variable.levels if variable.ratings is None else variable.ratings
-        columns[variable.name] = cells.to_numpy() if levels is None else respelled(cells, levels)
-    return pd.DataFrame(columns, index=frame.index)
-
-# %% ../../nbs/cli/commands.ipynb #3cf9365a
+# %% ../../nbs/cli/commands.ipynb #85589a47
 def _estimate(flags: Namespace, fit: Fit) -> str:
     default = ESTIMATES[0]
     others = [kind for kind in fit._saved.estimates if kind != default]
@@ -226,7 +226,10 @@ def predict_table(flags: Namespace) -> None:
     saved = _saved_fit(flags.fit)
     _check_output([flags.out], [flags.table, saved], flags.overwrite)
     fit = load(saved)
-    frame, estimate = _new_rows(flags, fit), _estimate(flags, fit)
+    table, estimate = open_file(flags, flags.table), _estimate(flags, fit)
+    frame = new_rows(
+        table, markers_of(table, flags.missing, fit._saved.missing), flags.id, fit.data
+    )
     labels, (own, local) = predict(fit._posterior, fit._estimate(estimate), fit._new_rows(frame)[0])
     density = fit.log_density(frame).to_numpy()
     labels = with_ids(labels.assign(probability=own, log_density=density, local_probability=local))

@@ -62,9 +62,10 @@ def _add_variable_flags(parser: argparse.ArgumentParser) -> None:
     add("--batch", metavar="COLUMN", help="the site or run of each row, whose shifts are removed")
 
 
-def _add_table_flags(parser: argparse.ArgumentParser) -> None:
+def _add_table_flags(parser: argparse.ArgumentParser, table: bool = True) -> None:
     add = parser.add_argument_group("reading the table").add_argument
-    add("table", type=Path, help="a CSV, TSV, Excel, Parquet, Stata, SPSS, SAS, R or h5ad file")
+    if table:
+        add("table", type=Path, help="a CSV, TSV, Excel, Parquet, Stata, SPSS, SAS, R or h5ad file")
     add("--id", metavar="COLUMN", help="the column that identifies rows in the labels")
     marker = "a further marker of missing cells, such as -999 or chol=0; repeat for others"
     add("--missing", action="append", default=[], metavar="[COLUMN=]VALUE", help=marker)
@@ -108,9 +109,11 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", type=Path, metavar="FILE", help=resume)
 
 # %% ../../nbs/cli/main.ipynb #62071e39
-def _add_tree_flags(add: Any) -> None:
+def _add_cluster_flags(add: Any) -> None:
     add("--clusters", type=int, metavar="K", help="cut the tree at this many global clusters")
     add("--stability", action="store_true", help="refit on ten subsamples, and score each cluster")
+    cohort = "another cohort's table, in which to look for the same clusters"
+    add("--replicate", type=Path, metavar="FILE", help=cohort)
 
 
 def _add_fit(commands: Any) -> None:
@@ -131,7 +134,7 @@ def _add_fit(commands: Any) -> None:
     add("--out", type=Path, default="results", metavar="FOLDER", help="where they go" + _DEFAULT)
     add("--overwrite", **_OVERWRITE)
     add("--estimate", choices=ESTIMATES, default=ESTIMATES[0], help=_ESTIMATE)
-    _add_tree_flags(add)
+    _add_cluster_flags(add)
     add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
     add("--compare", help="columns that are not fitted, to compare with the clusters", **_COLUMNS)
     add("--survival", metavar="TIME,EVENT", help="a survival time, to relate to the clusters")
@@ -155,9 +158,9 @@ def _add_predict(commands: Any) -> None:
 
 
 def _add_report(commands: Any) -> None:
-    add = commands.add_parser(
-        "report", help="write every result file again, from a saved fit"
-    ).add_argument
+    parser = commands.add_parser("report", help="write every result file again, from a saved fit")
+    _add_table_flags(parser, table=False)  # for --replicate
+    add = parser.add_argument
     add("fit", type=Path, help="a saved fit, or the results folder that holds it")
     add("--out", type=Path, default="results", metavar="FOLDER", help="where they go" + _DEFAULT)
     add("--overwrite", **_OVERWRITE)
@@ -167,7 +170,7 @@ def _add_report(commands: Any) -> None:
         help="how the draws become one clustering (default: as fitted)",
     )
     add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
-    _add_tree_flags(add)
+    _add_cluster_flags(add)
     add("--quiet", action="store_true", help="do not show the summary")
 
 

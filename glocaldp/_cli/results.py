@@ -70,7 +70,10 @@ OPTIONAL_FILES = {  # by the flag that asks for them
     "batch": ["shifts.csv", "corrected.csv"],
     "compare": ["comparisons.csv"],
     "stability": ["stability.csv", "consensus.csv"],
-    "survival": ["survival.csv"],
+    "survival": ["survival.csv", "outcomes.csv"],
+    "outcome": ["outcomes.csv"],
+    "adjust": ["corrected.csv"],
+    "replicate": ["replication.csv", "replication_profiles.csv", "replication_labels.csv"],
 }
 NO_EXTRAS = Extras("least_squares", None, [], [], pd.DataFrame())
 
@@ -78,8 +81,16 @@ NO_EXTRAS = Extras("least_squares", None, [], [], pd.DataFrame())
 def results_of(fit: Fit) -> Results:
     """The record of results, with all that the command asked for."""
     extras = fit._saved.extras or NO_EXTRAS
-    survival = tuple(extras.columns[name] for name in extras.survival) or None
-    return fit._results(extras.estimate, None, extras.columns[extras.compared], survival)
+    columns, replica = extras.columns, fit._saved.replica
+    return fit._results(
+        extras.estimate,
+        compare=columns[extras.compared],
+        survival=tuple(columns[name] for name in extras.survival) or None,
+        outcome=columns[list(extras.outcomes)],
+        covariates=columns[list(extras.covariates)] if extras.covariates else None,
+        weights=None if extras.weights is None else columns[extras.weights],
+        replicate=Fit(replica, fit._cores) if replica else None,
+    )
 
 # %% ../../nbs/cli/results.ipynb #8028b1b1
 def _both_levels(method: Any, estimate: str) -> pd.DataFrame:
@@ -108,6 +119,7 @@ def _further_tables(fit: Fit, estimate: str) -> Iterator[tuple[str, pd.DataFrame
         yield "diagnostics.csv", fit.bound.reset_index()
     if fit.data._batches:
         yield "shifts.csv", _both_levels(fit.shifts, estimate)
+    if fit.data._batches or fit.data._covariates:
         yield "corrected.csv", fit.corrected().reset_index(allow_duplicates=True)
     if fit._saved.refits is not None:
         rows = fit.stability("row", estimate=estimate)

@@ -7,7 +7,7 @@ __all__ = ['Fit', 'load']
 
 # %% ../../nbs/fitting/fit.ipynb #59000693
 import os
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from .._cuts.hierarchy import Hierarchy, hierarchy_of
 from .._cuts.structure import structure_of, tree_table
 from .._data.blocks import blank_rows
 from .._data.grouped_data import GroupedData
-from . import batches, choices, gathering
+from . import batches, choices, gathering, requests
 from .engines import extend, fit_again
 from .recutting import with_cut
 from .stability import refits_of, stability_tables
@@ -58,8 +58,9 @@ from glocaldp._posterior.estimate import (
 )
 from .._posterior.sample import trace
 from .._posterior.uncertainty import CredibleBall
+from .._report.advice import CODE
 from .._report.display import short_html
-from .._report.results import SHOWN, Findings, Results, Verdict
+from .._report.results import SHOWN, Findings, Replication, Results, Verdict
 from .._tables.foreign_frames import is_anndata
 
 # %% ../../nbs/fitting/fit.ipynb #d9a369dd
@@ -491,7 +492,14 @@ class Fit:
             `mean` here and `other_mean` there. By "row": both labels of each new row, and whether
             it is `unfamiliar`, that is, unlike every known cluster.
         """
-        by, named = one_of("by", by, ["cluster", "variable", "row"]), self._estimate(estimate)
+        by = one_of("by", by, ["cluster", "variable", "row"])
+        return self._replicated(other, estimate, cores, progress)[0][by]
+
+    def _replicated(
+        self, other: Any, estimate: str, cores: int | None = None, progress: bool = True
+    ) -> tuple[dict[str, pd.DataFrame], "Fit"]:
+        """Every table of `replicate`, and the other cohort's own fit."""
+        named = self._estimate(estimate)
         cohort, rows = replication.read_cohort(
             self.data, other.data if isinstance(other, Fit) else other
         )
@@ -503,7 +511,7 @@ class Fit:
         labels = [fit.labels(estimate=estimate).global_cluster.to_numpy() - 1 for fit in fresh]
         judged = other._saved.clusters is not None and other._saved.cut is None
         rows = self._corrected(rows)[0]
-        return replication.replication(self._posterior, named, rows, labels, judged)[by]
+        return replication.replication(self._posterior, named, rows, labels, judged), other
 
     def components(self) -> "Fit":
         """The same fit with its Gaussian components as the clusters, none of them fused.
@@ -588,6 +596,10 @@ class Fit:
         *,
         compare: pd.DataFrame | pd.Series | None = None,
         survival: tuple[Any, Any] | None = None,
+        outcome: Any = None,
+        covariates: Any = None,
+        weights: Any = None,
+        replicate: Any = None,
         estimate: str = "least_squares",
         overwrite: bool = False,
     ) -> None:
@@ -598,14 +610,23 @@ class Fit:
         compare
             Columns that were not fitted, each of which is passed to `Fit.compare`.
         survival
-            Each row's time and event, for Kaplan-Meier curves. Needs the `survival` extra.
+            Each row's time and event, for `Fit.outcome` and Kaplan-Meier curves.
+        outcome
+            A column or several, each a yes or no or a number, for `Fit.outcome`.
+        covariates
+            Columns that the effects on survival and on the outcomes are adjusted for.
+        weights
+            Each row's survey weight, for the tables of clusters, their shares and the effects.
+        replicate
+            Another cohort, as for `Fit.replicate`.
         overwrite
             Whether to replace an existing file.
         """
         from glocaldp._report.page import write_report  # which loads Matplotlib
 
         _check_new(path, overwrite)
-        write_report(self._results(estimate, SHOWN, compare, survival), path)
+        asked = compare, survival, outcome, covariates, weights, replicate
+        write_report(self._results(estimate, SHOWN, *asked), path)
 
     def extend(
         self,
@@ -673,12 +694,15 @@ class Fit:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fit, with its data, to one file. Only `overwrite` replaces an existing one."""
         _check_new(path, overwrite)
+        write(self._with_estimates(), path)
+
+    def _with_estimates(self) -> Saved:
         self._estimate("least_squares")
         estimates = {
             kind: np.array([named.global_codes, named.local_codes], dtype=np.int32)
             for kind, named in self._estimates.items()
         }
-        write(self._saved._replace(estimates=estimates), path)
+        return self._saved._replace(estimates=estimates)
 
     def __repr__(self) -> str:
         counts = self._posterior.number("n_global").astype(int)
@@ -739,31 +763,42 @@ class Fit:
         most: int | None = None,
         compare: Any = None,
         survival: Any = None,
+        outcome: Any = None,
+        covariates: Any = None,
+        weights: Any = None,
+        replicate: Any = None,
     ) -> Results:
-        """The record of results, for all variables or for the `most` relevant."""
-        if not isinstance(compare, pd.DataFrame | pd.Series | None):
-            raise ValueError(
-                "compare must be a column or several, as in frame[['diagnosis', 'arm']]."
-            )
-        if survival is not None and not (isinstance(survival, tuple | list) and len(survival) == 2):
-            raise ValueError("survival must be a pair of columns, as in (frame.days, frame.died).")
+        """The record of results, for all variables or the `most` relevant. See `report`."""
         found, named = self._findings(estimate), self._estimate(estimate)
         sorts = len(found.counts) > 4 and len(found.sizes) > 1  # fewer are compared at a glance
+        relate = partial(self.outcome, weights=weights, estimate=estimate)
+        related = requests.outcomes(found, relate, survival, outcome, covariates)
+        compared = requests.comparisons(found, partial(self.compare, estimate=estimate), compare)
+        analyses = [*compared.values(), *(a for own in related["effects"] for a in own[2:] if a)]
+        found.warnings.extend(filter(CODE.search, chain(*(own.notes for own in analyses))))
+        again = None
+        if replicate is not None:
+            tables, other = self._replicated(replicate, estimate)
+            again = Replication(
+                tables["cluster"], tables["variable"], tables["row"], other.converged
+            )
+        scaled = read_weights(weights, self.data.index)
         return Results(
             **vars(found),
-            **gathering.cluster_tables(self._posterior, named, found.contribution, most),
+            **gathering.cluster_tables(self._posterior, named, found.contribution, most, scaled),
+            **related,
             guessed=undecided(self._posterior, named),
             hierarchy=self._hierarchy,
             level=self._count,
             tree=self.tree(),
-            proportions=self.proportions(estimate=estimate),
+            proportions=self.proportions(weights=weights, estimate=estimate),
             types=self.group_clusters(estimate=estimate) if sorts else None,
             choices=self.choices(),
-            comparisons={
-                name: self.compare(column, estimate=estimate)
-                for name, column in pd.DataFrame(compare).items()
-            },
-            survival=survival,
+            weights=None
+            if weights is None
+            else str(getattr(weights, "name", None) or "survey weights"),
+            comparisons=compared,
+            replication=again,
         )
 
     @cached_property

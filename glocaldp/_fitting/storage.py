@@ -79,6 +79,7 @@ class Saved(NamedTuple):
     hierarchy: Hierarchy | None = None  # the tree of clusters, once it has been cut
     cut: Cut | None = None  # if so, `estimates` are those of the cut
     refits: np.ndarray | None = None  # (refits, rows) global codes, once stability was asked for
+    replica: "Saved | None" = None  # the fit of the cohort that the command line compared
     restarts: int = 0  # of a variational fit; 0 in a file of version 3 or earlier
 
     @property
@@ -196,6 +197,7 @@ def _header(saved: Saved) -> dict[str, Any]:
         "settings": saved.settings._asdict() | {"prior": dataclasses.asdict(saved.settings.prior)},
         "done": saved.run.done,
         "restarts": saved.restarts,
+        "replica": saved.replica and _header(saved.replica),
         "extras": saved.extras and saved.extras.header(),
         "random_states": [chain.rng.bit_generator.state for chain in saved.run.chains],
         **{
@@ -209,6 +211,7 @@ def _members(saved: Saved) -> dict[str, np.ndarray]:
     run = saved.run
     states = [chain.state for chain in run.chains]
     cut = saved.cut and (np.array(saved.cut.number), *saved.cut.pieces[1:3], *saved.cut.clusters)
+    replica = _members(saved.replica) if saved.replica else {}
     return {
         "header": np.frombuffer(json.dumps(_header(saved)).encode(), np.uint8),
         **data_members(saved.recorded),
@@ -223,6 +226,7 @@ def _members(saved: Saved) -> dict[str, np.ndarray]:
         **_fields(saved.hierarchy, "tree"),
         **_fields(saved.refits, "refits"),
         **_learned_members(saved.layout),
+        **{f"replica.{name}": array for name, array in replica.items() if name != "header"},
         **(saved.extras.members() if saved.extras else {}),
         **_fields(saved.adjustment and tuple(saved.adjustment.adjustments), "adjustment"),
         **_fields(saved.batches and tuple(saved.batches.corrections), "batches"),
@@ -325,6 +329,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     chains = [_restore_chain(arrays, c, state) for c, state in enumerate(header["random_states"])]
     draws = Record(*(arrays[member] for member in _DRAWS))
     kinds = [name.removeprefix("estimate.") for name in arrays if name.startswith("estimate.")]
+    others = {k.removeprefix("replica."): v for k, v in arrays.items() if k.startswith("replica.")}
     stops, *rule = header["schedule"]
     saved = Saved(
         data=data,
@@ -339,6 +344,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
         cut=_restore_cut(arrays, draws),
         refits=arrays.get("refits"),
         restarts=header.get("restarts", 0),
+        replica=header.get("replica") and _restore(header["replica"], others),
         command=header.get("command", ""),
         notes=tuple(header.get("notes", ())),
         extras=header.get("extras") and restore_extras(header["extras"], arrays, data.index),

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._posterior.diagnostics import ESS, R_HAT, r_hat_text
 from .advice import advice, folded
-from .findings import QUANTITIES
+from .findings import quantities
 from .parts import Part, formatted, table
 from .results import Results
 
@@ -33,9 +33,12 @@ def _choices(choices: pd.DataFrame) -> Iterator[Part]:
         yield Part("note", "Those for the local variables are left out: see fit.choices().")
 
 
-def _diagnostics(checks: pd.DataFrame) -> Iterator[Part]:
+def _diagnostics(results: Results, checks: pd.DataFrame) -> Iterator[Part]:
+    if results.noun == "cluster":  # so the local clusters are the same ones
+        checks = checks[~(checks.index.isin(["n_local", "local_partition"]) & checks.ok)]
+    names = quantities(results)[checks.index].str.removeprefix("the ").str.capitalize()
     columns = {
-        "Quantity": [QUANTITIES[name].removeprefix("the ").capitalize() for name in checks.index],
+        "Quantity": names,
         "R-hat": list(map(r_hat_text, checks.r_hat)),
         "Bulk ESS": formatted(np.floor(checks.ess_bulk), ",.0f"),
         "Tail ESS": formatted(np.floor(checks.ess_tail), ",.0f"),
@@ -59,7 +62,7 @@ def appendix(results: Results) -> Iterator[Part]:
     yield from _choices(results.choices)
     if results.diagnostics is not None:
         yield Part("heading", "Diagnostics")
-        yield from _diagnostics(results.diagnostics)
+        yield from _diagnostics(results, results.diagnostics)
     yield Part("heading", "To repeat this analysis")
     lines = [results.setup.command, f"glocaldp {version('glocaldp')}", repr(results.data)]
     yield Part("code", "\n".join([*filter(None, lines), results.description]))

@@ -14,12 +14,15 @@ import pandas as pd
 
 from .._data.blocks import Block
 from .._data.discrete import are_numbers
+from .._posterior.profiles import weighted_means
 from .wording import level_name, number_format, percent
 
 # %% ../../nbs/report/cluster_table.ipynb #8687dc9b
 _QUARTILES = {"median": 0.5, "lower_quartile": 0.25, "upper_quartile": 0.75}
-STATISTICS = ["cluster", "variable", "level", "shown", "rows", "observed", "count", "share"]
-STATISTICS += ["mean", "sd", *_QUARTILES, "share_below", "share_above"]
+_COUNTS = {"rows": int, "observed": int, "count": "Int64"}
+_NUMBERS = ["rows_share", "share", "mean", "sd", "std_error", *_QUARTILES]
+_NUMBERS += ["share_below", "share_above"]
+STATISTICS = ["cluster", "variable", "level", "shown", *_COUNTS, *_NUMBERS]
 
 
 def _is_skewed(values: np.ndarray, members: list[np.ndarray]) -> bool:
@@ -28,68 +31,97 @@ def _is_skewed(values: np.ndarray, members: list[np.ndarray]) -> bool:
     return bool(abs((residuals**3).mean()) > (residuals**2).mean() ** 1.5 + 1e-30)
 
 
-def _summaries(values: np.ndarray, sides: np.ndarray | None) -> dict[str, float]:
-    """Those of one cluster's observed cells. `sides` is None unless the variable is censored."""
+def _moments(values: np.ndarray, weights: np.ndarray | None) -> dict[str, float]:
+    if weights is None:
+        return {"mean": values.mean(), "sd": values.std(ddof=1) if len(values) > 1 else np.nan}
+    (mean,), (error,) = weighted_means(values, np.zeros(len(values), int), weights)
+    sd = np.sqrt(np.average((values - mean) ** 2, weights=weights))
+    return {"mean": mean, "sd": sd, "std_error": error}
+
+
+def _summaries(
+    values: np.ndarray, sides: np.ndarray, weights: np.ndarray | None, censored: bool
+) -> dict[str, float]:
+    """Those of one cluster's observed cells."""
     chances = list(_QUARTILES.values())
-    if sides is None:
-        sd = values.std(ddof=1) if len(values) > 1 else np.nan
+    if censored:
+        below, above = (np.average(sides == side, weights=weights) for side in (-1, 1))
+        found = {"share_below": below, "share_above": above}
+    else:
+        found = _moments(values, weights)
+    if censored or weights is not None:
+        order = np.lexsort((values, sides))
+        sums = np.cumsum(np.ones(len(order)) if weights is None else weights[order])
+        quartiles = values[order[np.searchsorted(sums / sums[-1], chances)]]
+    else:
         quartiles = np.quantile(values, chances)
-        return {"mean": values.mean(), "sd": sd} | dict(zip(_QUARTILES, quartiles, strict=True))
-    order = np.lexsort((values, sides))
-    at = order[np.ceil(np.multiply(chances, len(values))).astype(int) - 1]
-    shares = {"share_below": (sides < 0).mean(), "share_above": (sides > 0).mean()}
-    return shares | dict(zip(_QUARTILES, values[at], strict=True))
+    return found | dict(zip(_QUARTILES, quartiles, strict=True))
 
 
-def _lines(block: Block, c: int, members: dict[str, np.ndarray]) -> Iterator[dict[str, Any]]:
+def _lines(
+    block: Block, c: int, members: dict[str, np.ndarray], weights: np.ndarray | None
+) -> Iterator[dict[str, Any]]:
     """The lines of one variable. The last of the `members` are all rows."""
     variable, values, sides = block.variables[c], block.values[:, c], block.censored(c)
-    seen = [rows[~np.isnan(values[rows])] for rows in members.values()]
-    keys = [
-        {"cluster": name, "variable": variable.name, "rows": len(rows), "observed": len(own)}
-        for (name, rows), own in zip(members.items(), seen, strict=True)
-    ]
-    levels, first = variable.levels, 0
+    seen = {name: rows[~np.isnan(values[rows])] for name, rows in members.items()}
+    levels, first, censored = variable.levels, 0, bool(sides.any())
     if variable.ratings is not None and not are_numbers(variable.ratings):
         levels, first = variable.ratings, 1
-    for code, level in enumerate(levels or (), first):
-        for key, rows in zip(keys, seen, strict=True):
-            count = int((values[rows] == code).sum())
-            share = count / len(rows) if len(rows) else np.nan
-            yield key | {"level": level, "shown": "count", "count": count, "share": share}
+    shown = "count"
     if levels is None:
-        censored = sides.any()
-        skewed = variable.log or variable.discrete or censored or _is_skewed(values, seen[:-1])
-        for key, rows in zip(keys, seen, strict=True):
-            own = _summaries(values[rows], sides[rows] if censored else None) if len(rows) else {}
-            yield key | {"shown": "median" if skewed else "mean"} | own
+        skewed = variable.log or variable.discrete or censored
+        shown = "median" if skewed or _is_skewed(values, list(seen.values())[:-1]) else "mean"
+    for code, level in enumerate(levels or [None], first):
+        for name, rows in seen.items():
+            line = {"cluster": name, "variable": variable.name, "level": level, "shown": shown}
+            line |= {"observed": len(rows)} | (
+                {"count": (values[rows] == code).sum()} if levels else {}
+            )
+            own = None if weights is None else weights[rows]
+            if not (len(rows) if own is None else own.any()):
+                yield line
+            elif levels:
+                share = _moments(1.0 * (values[rows] == code), own)
+                yield line | {"share": share["mean"], "std_error": share.get("std_error")}
+            else:
+                yield line | _summaries(values[rows], sides[rows], own, censored)
 
 
 def cluster_statistics(
-    block: Block, codes: np.ndarray, names: Sequence[Any], variables: Iterable[Any] | None = None
+    block: Block,
+    codes: np.ndarray,
+    names: Sequence[Any],
+    variables: Iterable[Any] | None = None,
+    weights: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """The numbers of a block's `variables`, or of all, for rows in the clusters `codes`."""
     members = {str(name): np.flatnonzero(codes == code) for code, name in enumerate(names)}
-    members["all"] = np.arange(len(codes))
+    members["all"], weights = (
+        np.arange(len(codes)),
+        None if weights is None else weights[block.rows],
+    )
+    sums = np.bincount(codes, weights, len(names))
+    shares = dict(zip(members, [*(sums / sums.sum()), 1.0], strict=True))
     place = {variable.name: c for c, variable in enumerate(block.variables)}
     lines = [
-        line
+        line | {"rows": len(members[line["cluster"]]), "rows_share": shares[line["cluster"]]}
         for name in (place if variables is None else variables)
-        for line in _lines(block, place[name], members)
+        for line in _lines(block, place[name], members, weights)
     ]
-    kinds = {"rows": int, "observed": int, "count": "Int64"} | dict.fromkeys(STATISTICS[7:], float)
-    return pd.DataFrame(lines, columns=STATISTICS, dtype=object).astype(kinds)
+    table = pd.DataFrame(lines, columns=STATISTICS, dtype=object)
+    return table.astype(_COUNTS | dict.fromkeys(_NUMBERS, float))
 
 # %% ../../nbs/report/cluster_table.ipynb #e5771536
 def _count(count: int, share: float, mark: str) -> str:
     return "" if np.isnan(share) else f"{count:{mark}d} ({percent(share)})"
 
 
-def _summary(line: Any, form: str) -> str:
-    if not line.observed:
+def _summary(line: Any, form: str, weighted: bool) -> str:
+    if np.isnan(line.median):
         return ""
     if line.shown == "mean":
-        return f"{line.mean:{form}}" + f" ({line.sd:{form}})" * (line.observed > 1)
+        spread = line.std_error if weighted else line.sd
+        return f"{line.mean:{form}}" + f" ({spread:{form}})" * (not np.isnan(spread))
     texts = [
         "<" * (chance <= line.share_below)
         + ">" * (chance > 1 - line.share_above)
@@ -99,31 +131,40 @@ def _summary(line: Any, form: str) -> str:
     return "{} [{}, {}]".format(*texts)
 
 
-def _printed(lines: list[Any], width: int, page: bool) -> Iterator[list[Any]]:
+def _printed(lines: list[Any], width: int, page: bool, weighted: bool) -> Iterator[list[Any]]:
     """The statistic's name and its cells, for each printed line of one variable."""
     whole, mark = lines[-1], "," * page
     if whole.shown == "count":
         for at in range(width * (page and len(lines) == 2 * width), len(lines), width):
             cells = [_count(line.count, line.share, mark) for line in lines[at : at + width]]
-            yield [f"{level_name(lines[at].level)}, n (%)", *cells]
+            yield [f"{level_name(lines[at].level)}, n ({'weighted ' * weighted}%)", *cells]
     else:
         spread = whole.upper_quartile - whole.lower_quartile
         form = number_format(spread or (whole.sd if whole.sd > 0 else abs(whole.median)) or 1)
-        name = "mean (SD)" if whole.shown == "mean" else "median [quartiles]"
-        yield [name, *(_summary(line, form) for line in lines)]
+        name = "median [quartiles]"
+        if whole.shown == "mean":
+            name = "mean (SE)" if weighted else "mean (SD)"
+            form = number_format(10 * whole.std_error) if whole.std_error > 0 else form
+        yield ["weighted " * weighted + name, *(_summary(line, form, weighted) for line in lines)]
     if whole.observed < whole.rows:
         yield ["observed, n", *(f"{line.observed:{mark}d}" for line in lines[:width])]
 
 
 def printed_table(
-    statistics: pd.DataFrame, variables: Iterable[Any] | None = None, page: bool = False
+    statistics: pd.DataFrame,
+    variables: Iterable[Any] | None = None,
+    page: bool = False,
+    weighted: bool = False,
 ) -> pd.DataFrame:
     """The table of these `variables`, in that order, or of all that `statistics` has."""
     by_variable: dict[Any, list[Any]] = {}
     for line in statistics.itertuples():
         by_variable.setdefault(line.variable, []).append(line)
-    sizes = dict(zip(statistics.cluster, statistics.rows, strict=True))
-    table = [["rows", "n (%)", *(_count(n, n / sizes["all"], "," * page) for n in sizes.values())]]
+    sizes = {
+        line.cluster: _count(line.rows, line.rows_share, "," * page)
+        for line in next(iter(by_variable.values()))
+    }
+    table = [["rows", f"n ({'weighted ' * weighted}%)", *sizes.values()]]
     for name in by_variable if variables is None else variables:
-        table += [[name, *line] for line in _printed(by_variable[name], len(sizes), page)]
+        table += [[name, *line] for line in _printed(by_variable[name], len(sizes), page, weighted)]
     return pd.DataFrame(table, columns=["variable", "statistic", *sizes])

@@ -9,11 +9,13 @@ __all__ = ['short_html', 'summary_text', 'whole_summary']
 import re
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
+from .._analysis.risk_plot import effects_in_words
 from .advice import advice, folded
-from .cluster_table import printed_table
+from .associations import all_answers
 from .findings import MARKS, answers
 from .results import SHOWN, Findings, Results
 from .template import SHORT, render
@@ -32,21 +34,20 @@ def _as_text(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:.2f}".format, line_width=100, index_names=False)
 
 
-def _clusters(statistics: pd.DataFrame, variables: list, most: int) -> str:
-    table = printed_table(statistics, variables[:most], page=True)
-    rest = f"\nThese are the {most} most relevant of {len(variables):,} variables."
-    return _as_text(table.set_index(["variable", "statistic"])) + rest * (len(variables) > most)
+def _clusters(results: Results, most: int, group: Any = None) -> str:
+    table, note = results.printed(most, group)
+    return f"{_as_text(table.set_index(['variable', 'statistic']))}\n{note}".rstrip()
 
 
 def summary_text(results: Results) -> str:
     """The answers, the data, the run and the global clusters."""
     lines = []
-    for question, told in _with_advice(results, answers(results)).items():
+    for question, told in _with_advice(results, all_answers(results)).items():
         lines.append(question)
         for text in told if question == MARKS else [" ".join(told)]:
             lines.append(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="  "))
     parts = ["\n".join(lines), repr(results.data), results.description]
-    parts.append(_clusters(results.statistics, results.ordered(10), 10))
+    parts.append(_clusters(results, 10))
     if results.grouped and len(results.counts) <= 8:
         parts.append(f"Rows of each group in each cluster:\n{_as_text(results.counts)}")
     return "\n\n".join(parts)
@@ -54,8 +55,16 @@ def summary_text(results: Results) -> str:
 
 def _details(results: Results) -> Iterator[str]:
     yield from (f"Warning: {text}" for text in folded(results.warnings))
-    for group, statistics in results.local_statistics.items():
-        table = _clusters(statistics, results.ordered(SHOWN, group), SHOWN)
+    for analysis in results.effects:
+        for found in filter(None, [analysis.overall, analysis.local]):
+            lines = [f"Effects on {analysis.name}:"]
+            if found.table is not None:
+                columns = [found.table.scale.iloc[0].removeprefix("log ")]
+                names, texts = effects_in_words(found.table)
+                lines.append(_as_text(pd.DataFrame(texts, names, columns)))
+            yield "\n".join([*lines, *found.notes])
+    for group in results.local_statistics:
+        table = _clusters(results, SHOWN, group)
         yield f"Local clusters{f' of {group}' * results.grouped}:\n{table}"
     lines = ["Choices:"]
     for choice, variables, value, override in results.choices.itertuples(index=False):

@@ -6,6 +6,7 @@
 __all__ = ['with_ids', 'tables']
 
 # %% ../../nbs/report/files.ipynb #08ab63a3
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,19 @@ from .results import Results
 from .._tables.cell_types import guard
 
 # %% ../../nbs/report/files.ipynb #064ddf6a
-def _for_spreadsheets(statistics: pd.DataFrame) -> pd.DataFrame:
+def _for_spreadsheets(statistics: pd.DataFrame, weighted: bool) -> pd.DataFrame:
     """The printed table, with no cell of ours that would need a guard."""
 
     def led(word: str, cell: str) -> str:
         return cell if guard(cell) == cell else f"{word} {cell}"
 
-    printed = printed_table(statistics)
+    printed = printed_table(statistics, weighted=weighted)
     lines = [
-        [variable, led("level", statistic), *(led(statistic.split()[0], cell) for cell in cells)]
+        [
+            variable,
+            led("level", statistic),
+            *(led(statistic.removeprefix("weighted ").split()[0], cell) for cell in cells),
+        ]
         for variable, statistic, *cells in printed.values.tolist()
     ]
     return pd.DataFrame(lines, columns=printed.columns)
@@ -50,11 +55,33 @@ def _contribution(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index()
 
 
+def _asked_for(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The tables of the later analyses. One that could not be made has no lines."""
+    if results.comparisons:
+        made = {k: own.table for k, own in results.comparisons.items() if own.table is not None}
+        yield "comparisons.csv", _stacked(made, "covariate", [*next(iter(made.values()), ())])
+    if results.effects:
+        parts = [
+            analysis.table.assign(outcome=own.name, level=level)
+            for own in results.effects
+            for level, analysis in [("global", own.overall), ("local", own.local)]
+            if analysis and analysis.table is not None
+        ]
+        keys = pd.DataFrame(columns=["outcome", "level", "group"])
+        yield "outcomes.csv", pd.concat([keys, *(part.astype(object) for part in parts)])
+    if results.follow_up:
+        yield "survival.csv", results.follow_up.medians
+    if replication := results.replication:
+        yield "replication.csv", replication.clusters.reset_index()
+        yield "replication_profiles.csv", replication.variables
+        yield "replication_labels.csv", replication.rows.reset_index(allow_duplicates=True)
+
+
 def tables(results: Results) -> dict[str, pd.DataFrame]:
     """The record's tables, by the name of their file."""
     keys, local, tree = ["variable", "statistic"], results.local_statistics, results.tree
     melted = {
-        group: _for_spreadsheets(own).melt(keys, var_name="local_cluster")
+        group: _for_spreadsheets(own, bool(results.weights)).melt(keys, var_name="local_cluster")
         for group, own in local.items()
     }
     shared = results.relevance.reset_index().assign(level="global")
@@ -62,7 +89,7 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
     counts = results.counts.to_numpy()
     files = {
         "labels.csv": with_ids(results.labels),
-        "clusters.csv": _for_spreadsheets(results.statistics),
+        "clusters.csv": _for_spreadsheets(results.statistics, bool(results.weights)),
         "clusters_tidy.csv": results.statistics,
         "local_clusters.csv": _stacked(melted, "group", [*keys, "local_cluster", "value"]),
         "local_clusters_tidy.csv": _stacked(local, "group", STATISTICS),
@@ -80,10 +107,4 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
         files["diagnostics.csv"] = results.diagnostics.rename_axis("quantity").reset_index()
     if results.stability is not None:
         files["stability.csv"] = results.stability.reset_index()
-    if results.survival:
-        from glocaldp.survival import median_survival
-
-        files["survival.csv"] = median_survival(results.labels, *results.survival).reset_index()
-    if compared := results.comparisons:
-        files["comparisons.csv"] = _stacked(compared, "covariate", [*next(iter(compared.values()))])
-    return files
+    return files | dict(_asked_for(results))

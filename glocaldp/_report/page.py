@@ -12,8 +12,9 @@ from .._base.atomic_write import replacing
 from . import outcomes, sections
 from .advice import folded
 from .appendix import appendix
-from .findings import MARKS, TRUST, answers
-from .methods import methods
+from .associations import all_answers
+from .findings import MARKS, TRUST
+from .methods import later_methods, methods
 from .parts import Part
 from .results import Results
 from .template import PAGE, render
@@ -22,17 +23,19 @@ from .wording import counted
 # %% ../../nbs/report/page.ipynb #b4e21ea0
 def report_html(results: Results) -> str:
     """The page."""
-    told = answers(results)
+    told = all_answers(results)
     if warnings := folded(results.warnings):
         told[TRUST].append(f"The appendix has {counted(len(warnings), 'warning')} to read.")
+    paragraphs = [*methods(results), " ".join(later_methods(results))]
     parts = {
         f"The {results.noun}s": sections.clusters(results),
         "How many clusters": sections.tree(results),
         "The groups": sections.groups(results),
         "The local clusters": sections.local_clusters(results),
         "Comparisons with columns that were not fitted": outcomes.comparisons(results),
-        "Survival": outcomes.survival(results),
-        "Methods": (Part("text", paragraph) for paragraph in methods(results)),
+        "Outcomes": outcomes.effects(results),
+        "Another cohort": outcomes.replication(results),
+        "Methods": (Part("text", text) for text in paragraphs if text),
         "Appendix": appendix(results),
     }
     return render(

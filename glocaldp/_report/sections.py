@@ -15,30 +15,27 @@ import pandas as pd
 from .._analysis.tree_plot import draw_tree
 from .._analysis.type_plots import draw_shares
 from . import figures
-from .cluster_table import printed_table
 from .findings import LISTED, NOTABLE, SURE, marks_in_words
 from .parts import Part, by_cluster, figure, formatted, table, with_intervals
 from .results import SHOWN, Results
-from .wording import counted, named, percent
+from .wording import counted, in_series, named, percent
 from .._tree.valleys import RULE
 
 # %% ../../nbs/report/sections.ipynb #2f4cc042
 def _described(results: Results, group: Any = None) -> Iterator[Part]:
     """The table of the global clusters, or of a `group`'s local ones."""
-    statistics = results.statistics if group is None else results.local_statistics[group]
-    variables = results.ordered(SHOWN, group)
-    printed = printed_table(statistics, variables[:SHOWN], page=True)
+    printed, note = results.printed(SHOWN, group)
     names = [
-        f"{variable}{',' if statistic.startswith(('mean (', 'median [', 'observed, n')) else ':'} "
-        + statistic
+        f"{variable}{':' if statistic.endswith('%)') else ','} {statistic}"
         for variable, statistic in printed.values[1:, :2]
     ]
-    printed = printed.drop(columns="statistic").assign(variable=["Rows, n (%)", *names])
+    names.insert(0, f"Rows, {printed.statistic[0]}")
+    printed = printed.drop(columns="statistic").assign(variable=names)
     printed = printed.drop(columns="all") if printed.shape[1] == 3 else printed  # one cluster
     file = "clusters.csv" if group is None else "local_clusters.csv"
     yield from by_cluster(printed.rename(columns={"variable": "Cluster"}), file)
-    if len(variables) > SHOWN:
-        yield Part("note", f"These are the {SHOWN} most relevant of {len(variables):,} variables.")
+    if note:
+        yield Part("note", note)
 
 
 def clusters(results: Results) -> Iterator[Part]:
@@ -47,7 +44,19 @@ def clusters(results: Results) -> Iterator[Part]:
     note = "Each column is a cluster, and describes the rows that have its label."
     if (results.statistics.shown == "count").any():
         note += " Percentages of a category are among its observed cells."
-    yield Part("note", note + " Batch shifts have been removed." * bool(data._batches))
+    note += " Batch shifts have been removed." * bool(data._batches)
+    if any(results.setup.adjusted.values()):
+        covariates = in_series(results.setup.adjusted)
+        note += f" Measurements are adjusted, as if every row had the average {covariates}."
+    if results.weights:
+        note += (
+            " The survey weights apply to the tables of clusters, the estimated shares and any "
+            "effects, with robust standard errors (SE). The clusters themselves were found without "
+            "weights, so they describe the sample, as do all counts and figures of rows."
+        )
+    yield Part("note", note)
+    if several and not results.grouped:
+        yield from _estimated_shares(results)
     if len(smaller := results.sizes.index[LISTED:]):
         marks = [marks_in_words(results, cluster) for cluster in smaller]
         yield table({"Cluster": smaller, "Marked by": marks}, "marks.csv", ["Marked by"])
@@ -130,39 +139,47 @@ def shares_figure(results: Results) -> tuple[Any, str]:
     return draw_shares(counts, types, figures.new_figure(1.4 + min(0.24 * len(counts), 8))), caption
 
 
+def _by_group(results: Results, cells: list[str]) -> pd.DataFrame:
+    """A table of the largest groups, from a cell for each group and cluster."""
+    counts = results.counts
+    frame = pd.DataFrame(np.reshape(cells, counts.shape), columns=counts.columns.astype(str))
+    if not results.grouped:
+        return frame.assign(Cluster="Share, %")[["Cluster", *frame]]
+    frame.insert(0, "Group", counts.index)
+    return frame.iloc[_largest(results, results.data.groups, _GROUPS)]
+
+
+def _estimated_shares(results: Results) -> Iterator[Part]:
+    yield Part("heading", "Estimated shares, allowing for doubt")
+    shares = 100 * results.proportions[["estimate", "lower", "upper"]]
+    chances = np.ravel(results.sharing) * results.grouped
+    doubts = [f" [{p:.2f}]" * bool(NOTABLE <= p <= 1 - NOTABLE) for p in chances]
+    cells = with_intervals(shares.estimate, shares.lower, shares.upper, ".1f")
+    cells = [cell + doubt for cell, doubt in zip(cells, doubts, strict=True)]
+    yield from by_cluster(_by_group(results, cells), "proportions.csv")
+    what = "weighted percentage" if results.weights else "percentage"
+    note = (
+        f"These are not counts. Each is the posterior mean of a {what}, with its 95% interval, and "
+        "allows for labels that are in doubt."
+    )
+    if any(doubts):
+        note += " In square brackets is the probability that the group has any row in the cluster."
+    yield Part("note", note)
+
+
 def groups(results: Results) -> Iterator[Part]:
-    counts, kept = results.counts, _largest(results, results.data.groups, _GROUPS)
+    counts, totals = results.counts, results.counts.sum(axis=1).to_numpy()
     if not results.grouped or counts.shape[1] == 1:
         return
-
-    def by_group(cells: list[str]) -> pd.DataFrame:
-        frame = pd.DataFrame(np.reshape(cells, counts.shape), columns=counts.columns.astype(str))
-        frame.insert(0, "Group", counts.index)
-        return frame.iloc[kept]
-
-    totals = counts.sum(axis=1).to_numpy()
     cells = [f"{n:,} ({percent(n / totals[j])})" for (j, _), n in np.ndenumerate(counts)]
-    yield from by_cluster(
-        by_group(cells).assign(all=formatted(totals[kept], ",d")), "proportions.csv"
-    )
+    shown = _by_group(results, cells)
+    yield from by_cluster(shown.assign(all=formatted(totals[shown.index], ",d")), "proportions.csv")
     note = "The number of each group's rows that are labelled with each cluster."
     rest = f" These are the {_GROUPS} largest of {len(counts):,} groups."
     yield Part("note", note + rest * (len(counts) > _GROUPS))
     ax, caption = shares_figure(results)
     yield figure([ax], caption)
-
-    yield Part("heading", "Estimated shares, allowing for doubt")
-    shares, chances = 100 * results.proportions[["estimate", "lower", "upper"]], results.sharing
-    doubts = [f" [{p:.2f}]" * bool(NOTABLE <= p <= 1 - NOTABLE) for p in np.ravel(chances)]
-    cells = with_intervals(shares.estimate, shares.lower, shares.upper, ".1f")
-    yield from by_cluster(by_group(list(map(str.__add__, cells, doubts))), "proportions.csv")
-    note = (
-        "These are not counts. Each is the posterior mean of a percentage, with its 95% interval, "
-        "and differs from the count where labels are in doubt."
-    )
-    if any(doubts):
-        note += " In square brackets is the probability that the group has any row in the cluster."
-    yield Part("note", note)
+    yield from _estimated_shares(results)
 
 # %% ../../nbs/report/sections.ipynb #800180c1
 def local_clusters(results: Results) -> Iterator[Part]:

@@ -42,7 +42,7 @@ figcaption, .note { color: #555; font-size: .88rem }
 table { border-spacing: 0; font-size: .86rem; font-variant-numeric: tabular-nums;
   border-block: 1.5px solid #333; overflow-wrap: normal }
 table.dense { font-size: .78rem }
-thead th { border-bottom: 1px solid #333; vertical-align: bottom; min-width: 3em }
+thead th { border-bottom: 1px solid #333; vertical-align: bottom; min-width: 3.4em }
 th, td { padding: .15rem .5rem; text-align: right; vertical-align: top; background: white }
 td { white-space: nowrap } tbody th { font-weight: normal }
 .words { text-align: left; white-space: normal; min-width: 9rem }

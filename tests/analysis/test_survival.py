@@ -66,7 +66,13 @@ def test_logrank_agrees_with_scipy(data):
     np.testing.assert_allclose(pairs["p_value"], expected)
     np.testing.assert_allclose(pairs["fdr"], stats.false_discovery_control(expected))
     two = [censored(time, event, labels["global_cluster"] == k) for k in (2, 10)]
-    assert logrank_test(*data)["p_value"].item() == pytest.approx(stats.logrank(*two).pvalue)
+    with pytest.warns(UserWarning, match="pools the groups"):
+        assert logrank_test(*data)["p_value"].item() == pytest.approx(stats.logrank(*two).pvalue)
+
+
+def test_a_cluster_of_one_subject_is_not_tested_in_silence():
+    with pytest.warns(UserWarning, match=r"\[2\] have fewer than 5"):
+        logrank_test(frame(["1a"] * 405 + ["2a"]), np.arange(406)[::-1], np.ones(406))
 
 
 @pytest.mark.parametrize("n", range(2, 30, 2))

@@ -99,6 +99,9 @@ def test_a_variational_fit_with_a_missing_marker_and_a_chosen_plot(glocaldp):
         ("fit table.csv --group site --shared x --chains 0", "chains must be"),
         ("fit table.csv --group site --shared x --prior paper --width 1", "--width"),
         ("fit table.csv --group site --shared x --out table.csv", "not a writable folder"),
+        ("fit table.csv --shared x --local north=stage", "--local needs --group"),
+        ("fit table.csv --shared x --covariates stage", "needs --outcome"),
+        ("fit table.csv --shared x --replicate none.csv", "none.csv: No such file"),
         ("fit table.csv --group site", "required: --shared"),
         ("fit table.csv --group site --shared x stage", "stage .join names with commas"),
         ("fit table.csv --group site --shared x --plot stage", "no shared column 'stage'"),
@@ -266,6 +269,44 @@ def test_report_writes_every_file_again_from_the_saved_fit(glocaldp):
         ), path
     assert "glocaldp fit study.csv" in Path("again/report.html").read_text()
     assert "--overwrite" in glocaldp("report results")[1][0]
+
+
+def test_a_study_without_groups_is_written_again_from_its_saved_fit(glocaldp):
+    rng, kind = np.random.default_rng(0), np.arange(300) % 2
+    age, days = rng.normal(60, 10, 300), rng.exponential(1 + kind)
+    columns = {"age": age, "x": rng.normal(9 * kind + age / 2), "wt": rng.uniform(1, 3, 300)}
+    columns |= {"days": days.clip(max=3), "died": days < 3, "stage": rng.choice(["I", "II"], 300)}
+    frame = pd.DataFrame(columns).assign(
+        ill=np.where(rng.random(300) < 0.3 + kind / 3, "yes", "no")
+    )
+    frame[:200].to_csv("ours.csv", index=False)
+    frame[200:][["age", "x"]].rename(columns=str.upper).to_csv("theirs.csv", index=False)
+    asked = "--outcome ill --survival days,died --covariates stage --weights wt"
+    fit = f"fit ours.csv --shared x --adjust age {asked} --seed 1 --iterations 100"
+    assert "--replicate: " in glocaldp(f"{fit} --replicate table.csv")[1][0]
+    assert glocaldp(f"{fit} --replicate theirs.csv") == (0, [])
+    assert glocaldp("predict results theirs.csv") == (0, [])
+    predicted = pd.read_csv("predictions.csv").global_cluster
+    assert pd.crosstab(predicted, kind[200:]).max(axis=1).sum() == 100
+
+    ours, saved = read_table("ours.csv").set_axis(range(1, 201)), load("results/fit.npz")
+    expected = saved.outcome(ours.ill, adjust=ours[["stage"]], weights=ours.wt)
+    written = pd.read_csv("results/outcomes.csv").query("outcome == 'ill'")
+    np.testing.assert_allclose(written.estimate, expected.estimate)
+    assert pd.read_csv("results/replication.csv").found.all()
+    page = Path("results/report.html").read_text()
+    assert all(Path("results", name).exists() for name in re.findall('data-file="(.*?)"', page))
+    assert all(words in page for words in ("effect of age on x", "weighted by wt", "Kaplan-Meier"))
+    text = re.sub('base64,[^"]*', "", page) + Path("results/summary.txt").read_text()
+    assert not re.search(r"\bgroups?\b", text, re.IGNORECASE)
+
+    Path("theirs.csv").unlink()
+    with mock.patch.object(result_files, "_figures", return_value=[]):
+        assert glocaldp("report results --out again") == (0, [])
+        assert glocaldp("report results --out one --clusters 1") == (0, [])
+    for name in ("report.html", "outcomes.csv", "survival.csv", "replication.csv", "corrected.csv"):
+        assert Path("again", name).read_bytes() == Path("results", name).read_bytes()
+    assert "could not be compared in ill" in Path("one/report.html").read_text()
 
 
 def test_a_fit_that_cannot_be_written_is_saved_elsewhere(glocaldp, no_figures, capsys, tmp_path):

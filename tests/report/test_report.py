@@ -41,7 +41,7 @@ def page(tmp_path_factory):
 def test_every_part_is_there_and_names_stay_text(page):
     fit, path = page
     html = path.read_text()
-    assert "<h2>Survival" in html and "<h2>Comparisons" in html and "seed 1" in html
+    assert "<h2>Outcomes" in html and "<h2>Comparisons" in html and "seed 1" in html
     for text in (html, fit._repr_html_()):
         assert "<script" not in text and "<img src=x" not in text and "&lt;script&gt;" in text
     figures = [

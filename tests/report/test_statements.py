@@ -10,7 +10,7 @@ import pytest
 
 from glocaldp import GLocalDP, GroupedData, Prior, load
 from glocaldp._posterior.diagnostics import check, failures
-from glocaldp._report import figures, sections
+from glocaldp._report import figures, outcomes, sections
 from glocaldp._report.appendix import appendix
 from glocaldp._report.files import tables
 from glocaldp._report.findings import MARKS, TRUST, answers
@@ -211,3 +211,76 @@ def test_a_table_without_groups_or_clusters_speaks_of_neither(frame, clusters):
     page = report_html((fit.cut(clusters) if clusters else fit)._results())
     assert "No clusters were found" in page and not PYTHON.search(words(page))
     assert not re.search(r"\bgroups?\b", re.sub('base64,[^"]*', "", page), re.IGNORECASE)
+
+
+@pytest.fixture(scope="module")
+def confounded():
+    """Sites that differ in both their risk and their clusters, and two subtypes in the north."""
+    rng, north = np.random.default_rng(0), np.arange(400) < 200
+    kind = 1 * (np.arange(400) % 10 < np.where(north, 8, 2))
+    kind[:60], kind[200:203] = 2, 2
+    days, part = rng.exponential(np.where(north, 1, 6)), np.arange(400) % 2 * (kind == 1)
+    columns = {"site": np.where(north, "north", "south"), "x": rng.normal(12 * kind)}
+    frame = pd.DataFrame(columns | {"u": rng.normal(12 * part), "days": days, "died": True})
+    return frame, fitted(frame, ["x"], {"local": {"north": ["u"]}}, run={"iterations": 100})
+
+
+def test_the_test_of_survival_is_that_within_groups(confounded):
+    frame, fit = confounded
+    asked = {"time": frame.days, "event": frame.died}
+    assert fit.outcome(**asked, within_groups=False).p_overall[0] < 1e-6
+    results = fit._results(survival=(frame.days, frame.died))
+    text = words(report_html(results))
+    assert f"within groups (p = {fit.outcome(**asked).p_overall[0]:.3f})" in text
+    beyond = fit.outcome(**asked, level="local").p_beyond_columns[0]
+    assert f"plain covariates (p = {beyond:.3f})" in text and not PYTHON.search(text)
+    assert results.follow_up.panels == [
+        ("north", "global"),
+        ("south", "global"),
+        ("north", "local"),
+    ]
+    south = tables(results)["survival.csv"].query("group == 'south'").set_index("cluster")
+    own = frame.days[(frame.site == "south") & (results.labels.global_cluster == 1)]
+    assert south["median"][1] == np.sort(own)[(len(own) - 1) // 2] and "seldom" not in text
+
+
+def test_an_effect_that_rests_on_few_rows_is_marked():
+    rng, kind = np.random.default_rng(0), 1 * (np.arange(200) >= 106)
+    frame = pd.DataFrame({"site": np.arange(200) // 100, "x": rng.normal(12 * kind)})
+    results = fitted(frame, ["x"])._results(outcome=rng.normal(size=200))
+    assert "rests on about 6 rows" in words(report_html(results))
+
+
+def test_an_analysis_that_cannot_be_made_says_why_and_faulty_input_is_refused(confounded):
+    frame, fit = confounded
+    clusters = fit.labels().global_cluster.astype(str).radd("k").rename("copy")
+    with pytest.warns(UserWarning, match="copy"):
+        results = fit._results(outcome=frame.u, covariates=clusters, compare=frame.site)
+    text = words(report_html(results))
+    assert "could not be compared in u" in text and "no replicates" in text
+    assert not PYTHON.search(text) and not any(part.file for part in outcomes.effects(results))
+    for asked in (
+        {"outcome": frame.u[:5].tolist()},
+        {"covariates": frame.u},
+        {"compare": frame.died},
+    ):
+        with pytest.raises(ValueError):
+            fit._results(**asked)
+
+
+def test_weighted_tables_are_those_of_the_weighted_methods(frame):
+    fit = fitted(frame, ["x", "crp", "smoker"])
+    weights = pd.Series(1 + np.arange(180) % 4, name="wt")
+    found, expected = fit._results(weights=weights), fit.summary(weights=weights)
+    lines = found.statistics.query("cluster != 'all'")
+    x, labels = lines.query("variable == 'x'"), found.labels.global_cluster
+    np.testing.assert_allclose(x["mean"], expected["mean", "x"])
+    np.testing.assert_allclose(x.std_error, expected["standard error", "x"])
+    np.testing.assert_allclose(x.rows_share, expected["weighted share"])
+    repeated = frame.assign(k=labels).loc[frame.index.repeat(weights)].groupby("k")
+    medians = repeated.crp.agg(np.quantile, 0.5, method="inverted_cdf")
+    np.testing.assert_allclose(lines.query("variable == 'crp'")["median"], medians)
+    shares = repeated.smoker.agg(lambda own: (own == "Yes").mean())
+    np.testing.assert_allclose(lines.query("level == 'Yes'").share, shares)
+    pd.testing.assert_frame_equal(found.proportions, fit.proportions(weights=weights))
+    assert "found without weights" in words(report_html(found))
