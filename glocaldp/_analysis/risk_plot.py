@@ -41,7 +41,7 @@ def effects_in_words(effects: pd.DataFrame) -> tuple[list[str], list[str]]:
         for line in effects.to_dict("records")
     ]
     ratios = effects.scale.iloc[0].startswith("log ")
-    texts = [_with_interval(*own, ratios) for own in _shown(effects)]
+    texts = [_with_interval(x, low, high, ratios) for x, low, high in _shown(effects)]
     return names, texts
 
 

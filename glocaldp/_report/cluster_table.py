@@ -52,7 +52,7 @@ def _summaries(
     if censored or weights is not None:
         order = np.lexsort((values, sides))
         sums = np.cumsum(np.ones(len(order)) if weights is None else weights[order])
-        quartiles = values[order[np.searchsorted(sums / sums[-1], chances)]]
+        quartiles = values[order[np.searchsorted(sums / sums[-1] + 1e-12, chances)]]
     else:
         quartiles = np.quantile(values, chances)
     return found | dict(zip(_QUARTILES, quartiles, strict=True))
