@@ -96,7 +96,7 @@ def log_jacobian(
             total[before.rows] += columns.log_jacobian(before) - columns.log_jacobian(after)
     return total
 
-# %% ../../nbs/adapt/batch_correction.ipynb #76a25e09
+# %% ../../nbs/adapt/batch_correction.ipynb #3d12bfb4
 _ROWS = 1000
 
 
@@ -115,14 +115,17 @@ def least_value(block: Block, c: int, batches: np.ndarray) -> float:
     return 0.0 if lowest >= 0 and not block.in_interval(c).any() else -np.inf
 
 
+def _intervals(block: Block, coordinates: Coordinates) -> np.ndarray:
+    """The bounds of each coordinate: infinite if it is missing, and NaN if it is exact."""
+    bounds = coordinates.bounds(block)
+    line = np.reshape([-np.inf, np.inf], (2, 1, 1))
+    return np.where(np.isnan(coordinates.apply(block)), line, np.nan if bounds is None else bounds)
+
+
 def _learn(
-    block: Block,
-    batches: np.ndarray,
-    groups: np.ndarray,
-    first: Clustered,
-    known: np.ndarray | None,
-) -> Correction:
-    """If `known` gives each batch's family, the labels span the batches and need no matching."""
+    block: Block, batches: np.ndarray, groups: np.ndarray, first: Clustered
+) -> tuple[Correction, np.ndarray]:
+    """The correction of `block`, and the batches whose placement is ambiguous."""
     rng, coordinates = np.random.default_rng(0), first.coordinates
     least = [least_value(block, c, batches) for c in coordinates.columns.tolist()]
     shuffled = [
@@ -130,65 +133,45 @@ def _learn(
     ]
     kept = np.concatenate([own[:_ROWS] for own in shuffled])
     rows, values = first.rows[kept], first.values[kept]
-    batches, columns = batches[rows], values
-    if coordinates.projection is not None:
-        columns = coordinates.standardise(measurements(block.take(rows), coordinates.columns))
+    block, batches, groups = block.take(rows), batches[rows], groups[rows]
+    bounds = _intervals(block, coordinates)
 
-    labels, families = first.labels[kept], []
-    if known is None:
-        clouds = find_clouds(values, batches, labels)
-        clusters, known, _ = match_clouds(clouds)
-        labels = clusters[clouds.of_row]
-    for name in np.unique(known[batches]):
-        own = known[batches] == name
+    clouds = find_clouds(values, batches, groups, first.labels[kept])
+    matching, families = match_clouds(clouds), []
+    labels = matching.clusters[clouds.of_row]
+    for name in np.unique(matching.families[batches]):
+        own = matching.families[batches] == name
         members, codes = np.unique(batches[own], return_inverse=True)
         if len(members) > 1:
-            mixture, memberships = fit_batch_mixture(
-                values[own], codes, groups[rows][own], labels[own]
+            mixture, columns, memberships = fit_batch_mixture(
+                values[own], bounds[:, own], codes, groups[own], labels[own]
             )
-            shifts = _column_shifts(columns[own].clip(-8, 8), codes, memberships)
+            if coordinates.projection is not None:
+                columns = coordinates.standardise(measurements(block, coordinates.columns)[own])
+            shifts = _column_shifts(columns.clip(-8, 8), codes, memberships)
             families.append(Family(members, mixture, shifts))
-    return Correction(coordinates, tuple(families), np.array(least))
+    correction = Correction(coordinates, tuple(families), np.array(least))
+    return correction, np.flatnonzero(matching.ambiguous)
 
 
-def _block_correction(
-    data: GroupedData, b: int, first: Clustered | None, linked: tuple[Family, ...] = ()
-) -> Correction | None:
-    """Block `b`'s correction, for the `linked` families or else for those that matching finds."""
+def learn_corrections(
+    data: GroupedData, options: Options = ONE_CORE
+) -> tuple[list[Correction | None], dict[int, list[int]]]:
+    """The correction of each block, which is None if it has no measurement or only one batch.
+
+    Also returns the numbers of the ambiguous batches, by block.
+    """
     assert data._batches is not None
-    block, (_, names, codes) = data._blocks[b], data._batches
+    _, names, codes = data._batches
     by_name = np.argsort([repr(name) for name in names])  # so that row order does not matter
-    rank_of = np.argsort(by_name)
-    ranks = rank_of[codes[block.rows]]
-    if not (first and len(first.rows) and np.ptp(ranks)):
-        return None
-    known = np.arange(len(names))
-    for family in linked:
-        members = rank_of[family.batches]
-        known[members] = members.min()
-    own = _learn(block, ranks, data._codes[block.rows], first, known if linked else None)
-    families = (family._replace(batches=by_name[family.batches]) for family in own.families)
-    return own._replace(families=tuple(families))
-
-# %% ../../nbs/adapt/batch_correction.ipynb #904313e6
-def _relabelled(first: Clustered, second: Clustered) -> Clustered:
-    rows, ours, theirs = np.intersect1d(first.rows, second.rows, return_indices=True)
-    order = np.argsort(ours)
-    values, labels = first.values[ours[order]], second.labels[theirs[order]]
-    return first._replace(rows=rows[order], values=values, labels=labels)
-
-
-def learn_corrections(data: GroupedData, options: Options = ONE_CORE) -> list[Correction | None]:
-    """The correction of each block; None if it has no measurement or only one batch."""
-    assert data._batches is not None
-    firsts = first_clustering(data, options)
-    corrections = [_block_correction(data, b, first) for b, first in enumerate(firsts)]
-    for matching in (True, False):
-        families = corrections[0].families if corrections[0] else ()
-        if not families or (matching and len(families[0].batches) == len(data._batches.names)):
-            continue
-        second = first_clustering(corrected(data, corrections), options)[0]
-        if firsts[0] and second:
-            relabelled = _relabelled(firsts[0], second)
-            corrections[0] = _block_correction(data, 0, relabelled, () if matching else families)
-    return corrections
+    corrections: list[Correction | None] = [None] * len(data._blocks)
+    ambiguous = {}
+    for b, first in enumerate(first_clustering(data, options)):
+        block = data._blocks[b]
+        ranks = np.argsort(by_name)[codes[block.rows]]
+        if first and len(first.rows) and np.ptp(ranks):
+            own, doubted = _learn(block, ranks, data._codes[block.rows], first)
+            families = (family._replace(batches=by_name[family.batches]) for family in own.families)
+            corrections[b] = own._replace(families=tuple(families))
+            ambiguous[b] = by_name[doubted].tolist()
+    return corrections, ambiguous

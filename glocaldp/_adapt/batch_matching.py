@@ -6,7 +6,7 @@
 __all__ = ['APART', 'Clouds', 'find_clouds', 'Matching', 'match_clouds']
 
 # %% ../../nbs/adapt/batch_matching.ipynb #b962abc4
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -23,20 +23,23 @@ class Clouds(NamedTuple):
 
     of_row: np.ndarray  # (rows,)
     batches: np.ndarray  # (clouds,)
-    sizes: np.ndarray  # (clouds,)
+    counts: np.ndarray  # (clouds, groups) the rows that each has of each group
     means: np.ndarray  # (clouds, dimensions)
     spread: np.ndarray  # (dimensions,) V, the variance between clouds
     inner: np.ndarray  # (dimensions,) W, the variance within batches
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return self.counts.sum(axis=1)
 
     @property
     def noise(self) -> np.ndarray:
         """The variance that we allow each cloud's mean, as (clouds, dimensions)."""
         return np.broadcast_to(0.1 + 2 / self.sizes[:, None], self.means.shape)
 
-    def of_batch(self, b: int) -> "Clouds":
-        own = self.batches == b
+    def take(self, which: np.ndarray) -> "Clouds":
         return self._replace(
-            batches=self.batches[own], sizes=self.sizes[own], means=self.means[own]
+            batches=self.batches[which], counts=self.counts[which], means=self.means[which]
         )
 
 
@@ -62,7 +65,9 @@ def _joined(means: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return owner
 
 
-def find_clouds(values: np.ndarray, batches: np.ndarray, labels: np.ndarray) -> Clouds:
+def find_clouds(
+    values: np.ndarray, batches: np.ndarray, groups: np.ndarray, labels: np.ndarray
+) -> Clouds:
     """The clouds of complete, standardised `values`, from the clustering `labels`."""
     from scipy.linalg import eigh
 
@@ -82,7 +87,9 @@ def find_clouds(values: np.ndarray, batches: np.ndarray, labels: np.ndarray) -> 
     spread, inner = (
         trust * v + (1 - trust) * v.mean() for v in ((spread - 1).clip(min=0.1), inner)
     )
-    return Clouds(of_row, batches[first], np.bincount(of_row), _means(x, of_row), spread, inner)
+    counts = np.zeros((len(first), groups.max() + 1), int)
+    np.add.at(counts, (of_row, groups), 1)
+    return Clouds(of_row, batches[first], counts, _means(x, of_row), spread, inner)
 
 # %% ../../nbs/adapt/batch_matching.ipynb #a4cc7901
 class _Known(NamedTuple):
@@ -91,13 +98,37 @@ class _Known(NamedTuple):
     means: np.ndarray  # (clusters, dimensions)
     variances: np.ndarray  # (clusters, dimensions) of those means
     weights: np.ndarray  # (clusters,)
+    counts: np.ndarray  # (clusters, groups) their rows
+
+
+class _Placement(NamedTuple):
+    """One peak of the posterior of a batch's shift."""
+
+    mass: float  # its logarithm
+    shift: np.ndarray  # (dimensions,)
+    clusters: np.ndarray  # (clouds,) -1 for a new one
+
+    @property
+    def matched(self) -> np.ndarray:
+        """The known clusters that the batch has."""
+        return np.unique(self.clusters[self.clusters >= 0])
+
+    @property
+    def small(self) -> bool:
+        """Whether the shift is less than the least gap between two clusters."""
+        return bool(np.linalg.norm(self.shift) < APART)
+
+    def contradicts(self, other: "_Placement") -> bool:
+        """Whether this undoes any match of the `other`."""
+        return bool(((other.clusters >= 0) & (self.clusters != other.clusters)).any())
 
 
 def _worth(clouds: Clouds) -> np.ndarray:
     """How much each cloud counts in (1), from 0 to 1."""
     worth = np.empty(len(clouds.sizes))
     for b in np.unique(clouds.batches):
-        _, _, sizes, means, *_ = clouds.of_batch(b)
+        own = clouds.take(clouds.batches == b)
+        sizes, means = own.sizes, own.means
         near = np.linalg.norm(means[:, None] - means, axis=2) < 2 * APART
         alone = ~(near & (sizes > sizes[:, None])).any(axis=1)
         worth[clouds.batches == b] = sizes / np.where(alone, min(10, sizes.mean()), sizes.mean())
@@ -115,8 +146,8 @@ def _place(
     known: _Known,
     spread: np.ndarray,
     prior: np.ndarray,
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The log mass of the best peak of (1), its shift, and each cloud's cluster; -1 if new."""
+) -> _Placement:
+    """The best peak of (1), if the shift has the variances `prior`."""
     gaps = np.concatenate([means[:, None] - known.means, means[:, None]], axis=1)
     variances = noise[:, None] + np.vstack([known.variances, spread])
     weights = np.append(known.weights, 1.0)
@@ -133,84 +164,132 @@ def _place(
         best = np.argsort(-masses.round(6), kind="stable")[:20]
         shifts = (counted @ pulls / precision)[best]
     clusters = chances[best[0]].argmax(axis=1)
-    return masses[best[0]], shifts[0], np.where(clusters < len(known.means), clusters, -1)
+    clusters[clusters == len(known.means)] = -1
+    return _Placement(round(masses[best[0]], 6), shifts[0], clusters)
 
 # %% ../../nbs/adapt/batch_matching.ipynb #e735c46b
-def _convincing(means: np.ndarray, shift: np.ndarray, clusters: np.ndarray, known: _Known) -> bool:
+def _convincing(means: np.ndarray, placement: _Placement, known: _Known) -> bool:
     """Whether a batch with clouds at `means` is shown to share clusters with the `known` ones."""
-    matched = np.unique(clusters[clusters >= 0])
+    shift, clusters, matched = placement.shift, placement.clusters, placement.matched
     if len(matched) != 1:
         return len(matched) > 1
     others = np.vstack([np.delete(known.means, matched, axis=0), means[clusters < 0] - shift])
     gaps = np.linalg.norm(others - known.means[matched], axis=1)
-    return bool(np.linalg.norm(shift) < max(APART, gaps.min() / 2 if len(gaps) else 0))
+    return placement.small or bool(len(gaps) and np.linalg.norm(shift) < gaps.min() / 2)
 
-# %% ../../nbs/adapt/batch_matching.ipynb #0d1c1be9
+# %% ../../nbs/adapt/batch_matching.ipynb #16f4afe5
+def _peaks(
+    own: Clouds,
+    worth: np.ndarray,
+    known: _Known,
+    centre: np.ndarray,
+    priors: Iterable[tuple[float, ...]],
+) -> list[_Placement]:
+    """The best peak under each of the `priors` about `centre`, with the most probable first.
+
+    A prior is sigma squared, tau squared, and the multiple of V that is a new cloud's variance.
+    """
+    means, spread = own.means - centre, own.spread
+    found = [
+        _place(means, own.noise + tau * own.inner, worth, known, wide * spread, sigma * spread)
+        for sigma, tau, wide in priors
+    ]
+    return [p._replace(shift=p.shift + centre) for p in sorted(found, key=lambda p: -p.mass)]
+
+
+def _mean_difference(own: Clouds, known: _Known) -> np.ndarray:
+    """How far the rows of `own` lie from the `known` ones, within the groups that both have."""
+    ours, theirs = own.counts, known.counts
+    if not (ours.any(axis=0) & theirs.any(axis=0)).any():
+        ours, theirs = ours.sum(axis=1, keepdims=True), theirs.sum(axis=1, keepdims=True)
+    n, m = ours.sum(axis=0), theirs.sum(axis=0)
+    gaps = own.means.T @ ours / n.clip(min=1) - known.means.T @ theirs / m.clip(min=1)
+    return np.average(gaps, axis=1, weights=n * m / (n + m).clip(min=1))
+
+
+def _candidates(
+    own: Clouds, worth: np.ndarray, known: _Known, varying: Sequence[float]
+) -> tuple[_Placement, list[_Placement]]:
+    """The most probable placement, and the peaks under the priors that are centred on no shift."""
+    priors = list(product([0.03, 0.3, 2], varying, [1]))
+    free = _peaks(own, worth, known, 0 * own.spread, priors)
+    if (free[0].clusters < 0).any():
+        centred = _peaks(own, worth, known, _mean_difference(own, known), priors)[0]
+        more = own.sizes[centred.clusters >= 0].sum() > own.sizes[free[0].clusters >= 0].sum()
+        if centred.mass > free[0].mass and more and len(centred.matched) > 1:
+            return centred, free
+    return free[0], free
+
+# %% ../../nbs/adapt/batch_matching.ipynb #4b5dc68f
+_STRONG = np.log(20)
+
+
+def _group_evidence(own: Clouds, known: _Known, placement: _Placement) -> float:
+    """The log likelihood ratio of the groups of a batch's rows, with its matches and without."""
+    overall = known.counts.sum(axis=1, keepdims=True) / known.counts.sum()
+    rates = (known.counts + overall) / (known.counts.sum(axis=0) + 1)
+    rates /= np.average(rates, axis=1, weights=own.counts.sum(axis=0), keepdims=True)
+    matched = placement.clusters >= 0
+    return (own.counts[matched] * np.log(rates[placement.clusters[matched]])).sum()
+
+
+def _cautious_placement(
+    own: Clouds, worth: np.ndarray, known: _Known, varying: Sequence[float]
+) -> tuple[_Placement, bool]:
+    """The placement of one batch's clouds, and whether the batch is ambiguous."""
+    best, free = _candidates(own, worth, known, varying)
+    still = _peaks(own, worth, known, 0 * own.spread, product([1e-9, 0.03], [0], [1, 4]))
+    small = next((p for p in still if p.small and len(p.matched)), None)
+    if small is None or max(free[0].mass - small.mass, _group_evidence(own, known, best)) > _STRONG:
+        return best, False
+    rivals = [p for p in (best, *free) if not p.small and p.contradicts(small)]
+    ambiguous = any(len(p.matched) > 1 and small.mass - p.mass < _STRONG for p in rivals)
+    return small if rivals and not best.small else best, ambiguous
+
+# %% ../../nbs/adapt/batch_matching.ipynb #7b4aa15d
 class Matching(NamedTuple):
     """Which clouds are one cluster."""
 
     clusters: np.ndarray  # (clouds,) numbered within each family
     families: np.ndarray  # (batches,) the first batch of each one's family; -1 if it has no cloud
     shifts: np.ndarray  # (batches, dimensions) from that batch
+    ambiguous: np.ndarray  # (batches,) whether a large shift would fit about as well
 
 
-def _known(means: np.ndarray, noise: np.ndarray, worth: np.ndarray, clusters: np.ndarray) -> _Known:
+def _known(placed: Clouds, worth: np.ndarray, clusters: np.ndarray) -> _Known:
     members = clusters == np.arange(clusters.max() + 1)[:, None]
-    variances = 1 / (members @ (1 / noise))
-    return _Known(members @ (means / noise) * variances, variances, members @ worth)
-
-
-def _best_placement(
-    own: Clouds, worth: np.ndarray, known: _Known, centring: np.ndarray, varying: Sequence[float]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The shift of one batch's clouds, and their clusters."""
-
-    def best_around(centre: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        peaks = [
-            _place(
-                own.means - centre,
-                own.noise + tau * own.inner,
-                worth,
-                known,
-                own.spread,
-                sigma * own.spread,
-            )
-            for sigma, tau in product([0.03, 0.3, 2], varying)
-        ]
-        mass, shift, found = max(peaks, key=lambda peak: round(peak[0], 6))
-        return mass, shift + centre, found
-
-    mass, shift, found = best_around(0 * centring)
-    if (found < 0).any():
-        rival, moved, others = best_around(centring)
-        more = own.sizes[others >= 0].sum() > own.sizes[found >= 0].sum()
-        if rival > mass and more and len(set(others[others >= 0])) > 1:
-            return moved, others
-    return shift, found
+    variances = 1 / (members @ (1 / placed.noise))
+    means = members @ (placed.means / placed.noise) * variances
+    return _Known(means, variances, members @ worth, members @ placed.counts)
 
 
 def match_clouds(
     clouds: Clouds, varying: Sequence[float] = (0, 0.01, 0.05, 0.2), shared: float = 3.3
 ) -> Matching:
     """Place the batches in turn. `varying` lists tau squared, and `shared` scales each p_k."""
-    batches, sizes, worth = clouds.batches, clouds.sizes, _worth(clouds)
-    clusters, families = np.full(len(sizes), -1), np.full(batches.max() + 1, -1)
-    shifts = np.zeros((len(families), len(clouds.spread)))
-    richness = np.bincount(batches, worth * np.log(sizes + 1)).round(9)
+    batches, worth = clouds.batches, _worth(clouds)
+    clusters, families = np.full(len(batches), -1), np.full(batches.max() + 1, -1)
+    shifts, ambiguous = np.zeros((len(families), len(clouds.spread))), np.zeros(len(families), bool)
+    richness = np.bincount(batches, worth * np.log(clouds.sizes + 1)).round(9)
     waiting = [b for b in np.argsort(-richness, kind="stable").tolist() if richness[b]]
+
+    def place(b: int, first: int, far: bool) -> bool:
+        """Try to add batch `b` to the family of `first`, by a small shift unless `far`."""
+        done, own = families[batches] == first, clouds.take(batches == b)
+        placed = clouds._replace(means=clouds.means - shifts[batches]).take(done)
+        known = _known(placed, shared * worth[done], clusters[done])
+        best, doubt = _cautious_placement(own, worth[batches == b], known, varying)
+        if not ((far or best.small) and _convincing(own.means, best, known)):
+            return False
+        new = best.clusters < 0
+        clusters[batches == b] = np.where(new, len(known.means) + new.cumsum() - 1, best.clusters)
+        families[b], shifts[b], ambiguous[b] = first, best.shift, doubt
+        return True
+
     while waiting:
         first = waiting.pop(0)
         families[first], clusters[batches == first] = first, range((batches == first).sum())
-        for b in waiting * 2:
-            if b not in waiting:
-                continue
-            placed, own = families[batches] == first, clouds.of_batch(b)
-            aligned = (clouds.means - shifts[batches])[placed]
-            known = _known(aligned, clouds.noise[placed], shared * worth[placed], clusters[placed])
-            centring = np.average(own.means, 0, own.sizes) - np.average(aligned, 0, sizes[placed])
-            shift, found = _best_placement(own, worth[batches == b], known, centring, varying)
-            if _convincing(own.means, shift, found, known):
-                found[found < 0] = len(known.means) + np.arange((found < 0).sum())
-                clusters[batches == b], families[b], shifts[b] = found, first, shift
-                waiting.remove(b)
-    return Matching(clusters, families, shifts)
+        for far in (False, True):
+            while (left := [b for b in waiting if not place(b, first, far)]) != waiting:
+                waiting = left
+    return Matching(clusters, families, shifts, ambiguous)

@@ -16,6 +16,7 @@ from .batch_shifts import TwoWay, best_variances, effects, two_way
 from .cluster_shape import Moments, learn_shape
 from .outliers import log_t_densities
 from .._base.numerics import softmax
+from .._model.truncated_normal import truncated_quantile
 
 # %% ../../nbs/adapt/batch_mixture.ipynb #ae380cb4
 class BatchMixture(NamedTuple):
@@ -54,7 +55,25 @@ class BatchMixture(NamedTuple):
         uneven, spread = ((shared[..., None] * x**2).sum() for x in (residuals, within))
         return float(np.sqrt(uneven / spread)) if spread > 1e-9 else 0.0
 
-# %% ../../nbs/adapt/batch_mixture.ipynb #90e9f845
+# %% ../../nbs/adapt/batch_mixture.ipynb #edf2c05c
+def _imputed(
+    values: np.ndarray,
+    bounds: np.ndarray,
+    means: np.ndarray,
+    precisions: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """`values` after a Gibbs sweep over the cells with `bounds`. Each row has its own Gaussian."""
+    gaps = values - means
+    for c in range(values.shape[1]):
+        rows = np.flatnonzero(~np.isnan(bounds[0, :, c]))
+        deviation = precisions[rows, c, c] ** -0.5
+        centre = gaps[rows, c] - (precisions[rows, c] * gaps[rows]).sum(axis=1) * deviation**2
+        low, high = (bounds[:, rows, c] - means[rows, c] - centre) / deviation
+        gaps[rows, c] = centre + deviation * truncated_quantile(low, high, rng.random(len(rows)))
+    return means + gaps
+
+# %% ../../nbs/adapt/batch_mixture.ipynb #96f1258e
 def _maximised(
     values: np.ndarray,
     batches: np.ndarray,
@@ -91,13 +110,19 @@ _RARE = 0.02
 
 
 def fit_batch_mixture(
-    values: np.ndarray, batches: np.ndarray, groups: np.ndarray, labels: np.ndarray
-) -> tuple[BatchMixture, np.ndarray]:
-    """EM on complete `values`, from the clustering `labels`. Batches are numbered from 0.
+    values: np.ndarray,
+    bounds: np.ndarray,
+    batches: np.ndarray,
+    groups: np.ndarray,
+    labels: np.ndarray,
+) -> tuple[BatchMixture, np.ndarray, np.ndarray]:
+    """EM from the clustering `labels` of complete `values`. Batches are numbered from 0.
 
-    Also returns the memberships from which shifts may be estimated, as (rows, components).
+    `bounds` is (2, rows, dimensions): the interval of each cell that is imputed, and else NaN.
+    Also returns the last values, and the memberships from which shifts may be estimated.
     """
-    memberships = np.eye(labels.max() + 1)[labels]
+    rng, inexact = np.random.default_rng(0), ~np.isnan(bounds[0]).all(axis=1)
+    values, memberships = values.copy(), np.eye(labels.max() + 1)[labels]
     held = np.eye(batches.max() + 1)[batches].T @ memberships > 0  # (batches, components)
     held |= memberships.mean(axis=0) >= _RARE  # any batch may claim a common component
     for step in range(25):
@@ -110,7 +135,12 @@ def fit_batch_mixture(
         by_group = pd.DataFrame(memberships).groupby(groups).transform("sum").to_numpy()
         weights = by_group + memberships.mean(axis=0) if step < 20 else None
         memberships = mixture.memberships(values, batches, weights)
+        drawn = (memberships[inexact].cumsum(axis=1) > rng.random((inexact.sum(), 1))).argmax(
+            axis=1
+        )
+        gaussians = mixture.means[batches[inexact], drawn], np.linalg.inv(mixture.shapes)[drawn]
+        values[inexact] = _imputed(values[inexact], bounds[:, inexact], *gaussians, rng)
         if step % 5 == 4 and step < 20:
             joins = np.eye(len(mixture.dof))[_overlapping(mixture)]
             memberships, held = memberships @ joins, held @ joins > 0
-    return mixture, memberships * held[batches]
+    return mixture, values, memberships * held[batches]

@@ -57,7 +57,9 @@ def _learn(
     pilot: Pilot, rng: Generator, monitor: Monitor
 ) -> tuple[Pilot, list[Coordinates | None]]:
     binned = [binned_measurements(block) for block in pilot.data._blocks]
-    maps = [own and learn_coordinates(pilot, b, own, None) for b, own in enumerate(binned)]
+    maps = [
+        own and learn_coordinates(pilot, b, own, None, start=True) for b, own in enumerate(binned)
+    ]
     pilot = pilot.mapped(maps)
     pilot = pilot._replace(outlying=list(map(gross_errors, pilot.values)))
     pilot = _best_start(pilot, maps[0], rng, monitor)

@@ -79,24 +79,58 @@ def _within_batches(values: np.ndarray, batches: np.ndarray) -> tuple[np.ndarray
     return x.to_numpy() / scale, scale
 
 
+def _is_tight(x: np.ndarray, heap: np.ndarray) -> bool:
+    """Whether the cells of the `heap` lie closer together than to the least of the others."""
+    return np.ptp(x[heap]) < np.nanmin(x[~heap], initial=np.inf) - x[heap].max()
+
+
+def _with_common_limits(values: np.ndarray, block: Block, columns: np.ndarray) -> np.ndarray:
+    """`values`, with one value for all the cells whose intervals are open at one end."""
+    assert block.bounds is not None
+    values = values.copy()
+    for ends, sign in zip(block.bounds, (1, -1), strict=True):
+        for x, c in zip(values.T, columns, strict=True):
+            heap = np.isinf(ends[:, c])
+            if heap.any() and (not block.variables[c].count or _is_tight(x, heap)):
+                limit = np.quantile(sign * x[heap], 0.9, method="higher")
+                x[heap | (sign * x < limit)] = sign * limit
+    return values
+
+
 def binned_measurements(block: Block) -> Binned | None:
     """The measurements of `block` in bins, if it has any."""
     columns = np.flatnonzero([variable.levels is None for variable in block.variables])
-    return (
-        bin_columns(measurements(block, columns), _censoring(block, columns))
-        if len(columns)
-        else None
-    )
+    if not len(columns):
+        return None
+    binned = bin_columns(values := measurements(block, columns), _censoring(block, columns))
+    if block.bounds is None:
+        return binned
+    pooled = bin_columns(_with_common_limits(values, block, columns), binned.censored)
+    return pooled._replace(ends=binned.ends)
+
+
+def _kept_straight(block: Block, c: int, start: bool) -> bool:
+    """Whether column `c` gets no transform, at the `start` of a pilot or later."""
+    if block.variables[c].ratings is not None and block.bounds is not None:
+        ends = block.bounds[..., c]
+        return start or bool((ends[np.isfinite(ends)] % 1 != 0.5).any())
+    return start and bool(block.censored(c).any())
 
 
 def learn_coordinates(
-    pilot: "Pilot", b: int, binned: Binned, labels: np.ndarray | None, project: bool = True
+    pilot: "Pilot",
+    b: int,
+    binned: Binned,
+    labels: np.ndarray | None,
+    project: bool = True,
+    start: bool = False,
 ) -> Coordinates:
     """The coordinates of block `b`, whose first columns are the `binned` measurements."""
     block, parts = pilot.data._blocks[b], pilot.parts
     columns, one_cluster = np.arange(len(binned.spread)), np.zeros(len(block.rows), int)
     known = one_cluster if labels is None else labels
     transforms = choose_transforms(binned, known, parts.skew, pilot.cores)
+    transforms.sign[[_kept_straight(block, c, start) for c in columns.tolist()]] = 0
     values = measurements(block, columns).T.compress(known >= 0, axis=1).T
     with np.errstate(over="ignore"):
         bent = transforms.apply(values)

@@ -15,6 +15,7 @@ import pandas as pd
 from .._adapt.batch_correction import Correction, corrected, learn_corrections, log_jacobian
 from .._base.checks import listing, warn
 from .._base.workers import Options, announcing
+from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
 from .._model.packing import modelled
 
@@ -41,11 +42,24 @@ class BatchEffects(NamedTuple):
         alone = [[code] for code in present if not any(code in family for family in linked)]
         return [[batches.names[code] for code in sorted(family)] for family in linked + alone]
 
-    def problems(self) -> Iterator[str]:
-        """A message for each block in which some shifts are doubtful or cannot be learned."""
+    def problems(self, ambiguous: dict[int, list[int]]) -> Iterator[str]:
+        """A message for each block in which some shifts are doubtful or cannot be learned.
+
+        `ambiguous` lists, by block, the batches that a large shift would fit about as well.
+        """
+        assert self.recorded._batches is not None
+        names = self.recorded._batches.names
         if len(self.families(0)[0]) == len(self.families(0)) == 1:
             yield "The table has only one batch, so there is nothing to correct."
         for b, own in enumerate(self.corrections):
+            if doubted := [names[code] for code in ambiguous.get(b, [])]:
+                yield (
+                    f"Batch {listing(doubted, 4)}{self.recorded._place(b)} fits the others about "
+                    "as well with little or no shift as with a large one, which would match "
+                    "different clusters. The smaller shift was taken, so some clusters may be "
+                    "shifted copies. Reference samples that are measured in every batch would "
+                    "settle it."
+                )
             for family in own.families if own else ():
                 if family.mixture.unevenness() > 1 / 8:
                     yield (
@@ -68,12 +82,21 @@ def learn_batch_effects(data: GroupedData, options: Options) -> BatchEffects:
     """The effects of the batches of `data`, with a warning if some cannot be learned."""
     options.progress.begin("learning the batch shifts")
     with announcing():
-        effects = BatchEffects(data, learn_corrections(data, options))
-    for problem in effects.problems():
+        corrections, ambiguous = learn_corrections(data, options)
+    effects = BatchEffects(data, corrections)
+    for problem in effects.problems(ambiguous):
         warn(problem)
     return effects
 
 # %% ../../nbs/fitting/batches.ipynb #7a8ec5fc
+def _positions(block: Block, c: int) -> np.ndarray:
+    """Column `c` on the model's scale. A finite end stands for each interval."""
+    if block.bounds is None:
+        return modelled(block, c)
+    lower, upper = block.bounds[..., c]
+    return np.where(np.isnan(lower), modelled(block, c), np.where(np.isinf(upper), lower, upper))
+
+
 def shift_table(
     effects: BatchEffects, moved: GroupedData, b: int, labels: np.ndarray
 ) -> pd.DataFrame:
@@ -84,7 +107,7 @@ def shift_table(
         batches.codes[before.rows],
         [c for c, v in enumerate(before.variables) if v.levels is None],
     )
-    shifts = np.array([modelled(before, c) - modelled(after, c) for c in measured]).T
+    shifts = np.array([_positions(before, c) - _positions(after, c) for c in measured]).T
     alone = [batches.names.index(own[0]) for own in effects.families(b) if len(own) == 1]
     shifts[np.isin(codes, alone)] = np.nan
     means = pd.DataFrame(shifts).groupby([codes, labels]).mean()

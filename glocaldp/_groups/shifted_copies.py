@@ -17,7 +17,7 @@ from .._posterior.sample import Posterior
 # %% ../../nbs/groups/shifted_copies.ipynb #45443165
 def count_copies(values: np.ndarray, groups: np.ndarray, labels: np.ndarray) -> tuple[int, int]:
     """The sizeable clusters in `labels`, and how many of them are shifted copies of others."""
-    clouds = find_clouds(values, groups, labels)
+    clouds = find_clouds(values, groups, groups, labels)
     matching = match_clouds(clouds, varying=[0], shared=1.0)
     columns = {
         "family": matching.families[clouds.batches],
