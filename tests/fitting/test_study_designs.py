@@ -1,13 +1,16 @@
 """Whole fits of tables with batches, censored cells, counts and ratings."""
 
 import warnings
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 import pytest
+from option_tables import misplaced
 from scipy import stats
 
 from glocaldp import GLocalDP, GroupedData, Prior, load, plots
+from glocaldp._adapt.batch_matching import find_clouds, match_clouds
 from glocaldp.studies import adjusted_rand_index
 
 pytestmark = pytest.mark.filterwarnings(
@@ -108,17 +111,48 @@ def test_copies_are_pointed_out_and_real_differences_are_not():
     assert not [w for w in caught if "copies" in str(w.message)]
 
 
-def test_a_batch_that_crosses_the_groups_shifts_local_variables_too():
-    frame, _ = sites([[0, 1, 2]] * 2, rows=200)
-    rng = np.random.default_rng(1)
-    high = rng.integers(2, size=400)
-    frame = frame.assign(
-        arm=np.arange(400) % 2, u=12 * high + 4 * frame.site + rng.normal(size=400)
-    )
-    fit = fit_of(frame, group="arm", local={0: ["u"]}, batch="site")
-    shifts = fit.shifts("local").groupby("batch")["shift"].mean()
-    assert shifts[1] - shifts[0] == pytest.approx(4, abs=4 * np.sqrt(2 / 100))
-    assert fit.labels().query("group == 0").local_cluster.nunique() == 6
+def test_a_shift_that_is_no_better_than_none_is_declined_and_named():
+    rng = np.random.default_rng(0)
+    site, step = rng.integers(2, size=(2, 240))
+    frame = pd.DataFrame(rng.normal(5 * (site + step), size=(3, 240)).T, columns=COLUMNS)
+    frame = frame.assign(site=site, truth=site + step)
+    with pytest.warns(UserWarning, match="about as well with little or no shift"):
+        fit = fit_of(frame, batch="site")
+    assert ari(fit, frame) == 1
+
+
+def matched(present, columns, shift=0.0, groups=None):
+    """Whether matching finds clusters that lie at equal steps, and whether it has doubts."""
+    rng = np.random.default_rng(0)
+    site = np.repeat(range(len(present)), 120)
+    truth = np.concatenate([rng.choice(own, 120) for own in present])
+    x = (5 * truth + shift * site)[:, None] + rng.normal(size=(len(site), columns))
+    clouds = find_clouds(x / x.std(axis=0), site, groups(truth, site) if groups else site, truth)
+    matching = match_clouds(clouds)
+    right = adjusted_rand_index(matching.clusters[clouds.of_row], truth) == 1
+    return right and not np.ptp(matching.families), matching.ambiguous.any()
+
+
+@pytest.mark.parametrize("columns", [1, 4, 8])
+@pytest.mark.parametrize("present", [[[0, 1], [1, 2]], [[0, 1, 2], [1, 2, 3]]])
+@pytest.mark.parametrize("groups", [None, lambda truth, site: np.arange(len(site)) % 3])
+def test_evenly_spaced_clusters_are_not_slid_onto_one_another(present, columns, groups):
+    assert matched(present, columns, groups=groups) == (True, True)
+
+
+def test_a_batch_waits_for_the_one_that_links_it_without_a_shift():
+    for present in permutations([[0, 1], [1, 2], [2, 3]]):
+        assert matched(present, 4) == (True, True)
+
+
+def test_a_shift_of_one_step_is_taken_if_the_groups_bear_it_out():
+    assert matched([[0, 1]] * 2, 4, shift=5) == (False, True)
+    assert matched([[0, 1]] * 2, 4, shift=5, groups=lambda truth, site: truth) == (True, False)
+
+
+@pytest.mark.parametrize("shift", [0, 2.5, 15])
+def test_other_shifts_are_not_doubted(shift):
+    assert matched([[0, 1, 2]] * 2, 4, shift) == (True, False)
 
 
 def test_a_density_with_batches_integrates_to_one_in_the_recorded_units():
@@ -174,8 +208,7 @@ def test_everything_at_once_in_every_engine_and_in_a_saved_fit(tmp_path, model, 
     frame, roles = clinic()
     run = {"seed": 1, "progress": False, "restarts": 1} if method == "variational" else SHORT
     fit = fit_of(frame, model, run=run | {"method": method}, **roles)
-    purity = pd.crosstab(fit.labels().global_cluster, frame.truth).max(axis=1).sum() / len(frame)
-    assert purity > 0.98
+    assert misplaced(fit.labels().global_cluster, frame.truth) < 0.02
     fit.save(tmp_path / "fit")
     back = load(tmp_path / "fit")
     assert repr(back) == repr(fit)
