@@ -83,15 +83,16 @@ def _follow_up(found: Findings, time: Any, event: Any) -> FollowUp:
     )
     panels = [(group, "global") for group in (groups if 1 < len(groups) <= 8 else [None])]
     panels += [(group if found.grouped else None, "local") for group in found.subtyped[:8]]
-    medians = pd.concat(
-        median_survival(found.labels, time, event, level=level, group=group)
-        .reset_index()
-        .assign(level=level, group=lambda lines, group=group: [group] * len(lines))
-        for group, level in panels
-    )
-    keys = ["group", "level"]
-    medians = medians[[*keys, *medians.columns.drop(keys)]].reset_index(drop=True)
-    return FollowUp(time, event, panels, medians)
+    medians, notes = [], []
+    for group, level in panels:
+        own = attempted(
+            partial(median_survival, found.labels, time, event, level=level, group=group)
+        )
+        assert own.table is not None, own.notes
+        lines = own.table.reset_index()
+        medians.append(pd.DataFrame({"group": [group] * len(lines), "level": level}).join(lines))
+        notes += [f"In group {group}, " * found.grouped + note for note in own.notes]
+    return FollowUp(time, event, panels, pd.concat(medians, ignore_index=True), notes)
 
 
 def outcomes(

@@ -6,6 +6,7 @@
 __all__ = ['comparisons', 'effects', 'replication']
 
 # %% ../../nbs/report/outcomes.ipynb #c3d84d6c
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,8 +31,8 @@ from .wording import level_name, number_format, p_equals, p_value, percent
 from ..survival import plot_survival
 
 # %% ../../nbs/report/outcomes.ipynb #35a326d5
-def _cautions(analysis: Analysis) -> Iterator[Part]:
-    if notes := list(filter(None, map(without_code, analysis.notes))):
+def _cautions(messages: list[str]) -> Iterator[Part]:
+    if notes := list(filter(None, map(without_code, messages))):
         more = [f"And {len(notes) - 8} more cautions, which were raised as warnings."] * (
             len(notes) > 8
         )
@@ -83,7 +84,7 @@ def comparisons(results: Results) -> Iterator[Part]:
         yield Part("heading", name)
         if analysis.table is not None:
             yield from _comparison(results, analysis.table)
-        yield from _cautions(analysis)
+        yield from _cautions(analysis.notes)
 
 # %% ../../nbs/report/outcomes.ipynb #79f79f16
 def _effects(lines: pd.DataFrame) -> Iterator[Part]:
@@ -116,7 +117,7 @@ def _subtypes(results: Results, analysis: Analysis) -> Iterator[Part]:
                 f"as plain covariates ({p_equals(p)}).",
             )
         yield from _effects(lines if results.grouped else lines.drop(columns="group"))
-    yield from _cautions(analysis)
+    yield from _cautions(analysis.notes)
 
 
 def _outcome(results: Results, own: Effects) -> Iterator[Part]:
@@ -126,7 +127,7 @@ def _outcome(results: Results, own: Effects) -> Iterator[Part]:
     yield Part("text", tested(results, own))
     if own.overall.table is not None:
         yield from _effects(own.overall.table)
-    yield from _cautions(own.overall)
+    yield from _cautions(own.overall.notes)
     if own.local:
         yield Part("heading", f"Local clusters and {own.name}")
         yield from _subtypes(results, own.local)
@@ -137,7 +138,8 @@ def _curves(results: Results, follow_up: FollowUp) -> Iterator[Part]:
     for group, level in follow_up.panels:
         count = (medians.level == level)[medians.group.isin([group]) | (group is None)].sum()
         ax = figures.new_figure(2.9 + 0.16 * count + 0.2 * max(0, count - 10), 4.8)
-        plot_survival(results.labels, *follow_up[:2], level=level, group=group, ax=ax)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # in the notes
+            plot_survival(results.labels, *follow_up[:2], level=level, group=group, ax=ax)
         panels.append(ax)
     caption = "Kaplan-Meier curves, which take the labels as certain and adjust for nothing."
     caption += " They are not weighted." * bool(results.weights)
@@ -160,6 +162,7 @@ def _curves(results: Results, follow_up: FollowUp) -> Iterator[Part]:
         ],
     }
     yield table(columns, "survival.csv")
+    yield from _cautions(follow_up.notes)
 
 
 def effects(results: Results) -> Iterator[Part]:

@@ -87,6 +87,7 @@ class FollowUp(NamedTuple):
     event: pd.Series
     panels: list[tuple[Any, str]]  # the group, or None for all rows, and the level of each plot
     medians: pd.DataFrame  # of each of their curves
+    notes: list[str]  # on subjects who were left out
 
 
 class Replication(NamedTuple):
