@@ -57,7 +57,8 @@ class Adjustment(NamedTuple):
                 before, after = block.values[:, c], moved.values[:, c]
                 whole = before + step * np.round((after - before) / step)
                 whole = whole.round(6 - int(np.log10(step)))  # so that ties are exact
-                np.copyto(after, whole, where=(whole > least) & ~block.in_interval(c))
+                allowed = whole > 0 if block.variables[c].log else whole >= least
+                np.copyto(after, whole, where=allowed & ~block.in_interval(c))
         return moved
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from .._data.grouped_data import GroupedData
 
 # %% ../../nbs/adapt/repeats.ipynb #575b74bd
-_CHANCE = 0.05
+_CHANCE, _EXCESS = 0.05, 3
 
 
 def _row_keys(values: np.ndarray) -> np.ndarray:
@@ -38,6 +38,9 @@ def first_copies(data: GroupedData) -> np.ndarray:
         log_chance += np.log(np.bincount(codes)[codes] / len(firsts)) * ~np.isnan(values)
     in_group = pd.Series(rows).groupby([kinds, data._codes]).transform("first").to_numpy()
     copies = np.where(in_group == rows, firsts[kinds], in_group)
-    repeats = (log_chance < np.log(_CHANCE))[kinds]
+    rare = log_chance < np.log(_CHANCE)
+    if (rare & (np.bincount(kinds) > 1)).sum() < _EXCESS * np.exp(log_chance[rare]).sum():
+        return rows
+    repeats = rare[kinds]
     repeats[[block.rows[0] for block in data._blocks[1:]]] = False  # every group keeps a row
     return np.where(repeats, copies, rows)

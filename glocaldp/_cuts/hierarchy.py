@@ -129,11 +129,10 @@ def hierarchy_of(posterior: Posterior, clusters: np.ndarray, cores: int | None) 
     draws = posterior.components.global_labels(posterior.spaced(2 * MEASURED_DRAWS))
     components = estimate_level(draws, clusters, "least_squares", 0, cores)
     hidden = posterior.learned_layout.hidden(posterior.data)
-    leaves = leaves_of(points, components, clusters, hidden)
-    parents = majority_clusters(leaves, clusters)
-    origins, edges = majority_clusters(leaves, components), _edges(points, leaves)
-    edges[(origins[:, None] == origins) & ~np.eye(len(edges), dtype=bool)] *= _WITHIN
-    graph = graph_of(edges, parents[:, None] == parents)
+    leaves, kinship = leaves_of(points, components, clusters, hidden)
+    parents, edges = majority_clusters(leaves, clusters), _edges(points, leaves)
+    edges[(kinship > 0) & ~np.eye(len(edges), dtype=bool)] *= _WITHIN
+    graph = graph_of(edges, (parents[:, None] == parents) + (kinship - 1).clip(min=0))
     children = gaussian_tree(*leaf_gaussians(points, leaves), graph)[1].children[:-1]
     tree = Hierarchy(
         leaves,

@@ -52,32 +52,54 @@ def points_of(packed: Packed, hidden: Hidden) -> Points:
 _HALVINGS = 20
 
 
+def _between(x: np.ndarray, side: np.ndarray) -> float:
+    """The variance of the points `x` that lies between those on one `side` and the others."""
+    return side.var() * ((side @ x / side.sum() - ~side @ x / (~side).sum()) ** 2).sum()
+
+
+def _two_means(x: np.ndarray, start: np.ndarray, least: float) -> np.ndarray | None:
+    """One half of centred points, from the signs of `start`; None if that leaves too few."""
+    side, moved = None, start.round(9) > 0
+    for _ in range(10):
+        if min(moved.sum(), (~moved).sum()) < least or np.array_equal(side, moved):
+            break
+        side, first, second = moved, moved @ x / moved.sum(), ~moved @ x / (~moved).sum()
+        moved = x @ (first - second) > (first @ first - second @ second) / 2
+    return side
+
+
 def _halves(x: np.ndarray, least: float) -> tuple[float, np.ndarray]:
     """The variance between the two halves of some points, or 0 if there are none; and one half."""
     x = x - x.mean(axis=0)
-    side, between = (x @ np.linalg.eigh(x.T @ x)[1][:, -1]).round(9) > 0, 0.0
-    moved = side
-    for _ in range(10):
-        if min(moved.sum(), (~moved).sum()) < least:
-            break
-        side, first, second = moved, moved @ x / moved.sum(), ~moved @ x / (~moved).sum()
-        between = side.var() * ((first - second) ** 2).sum()
-        moved = x @ (first - second) > (first @ first - second @ second) / 2
-    return between, side
+    variances, axes = np.linalg.eigh(x.T @ x / len(x))
+    if (side := _two_means(x, x @ axes[:, -1], least)) is None:
+        return 0.0, np.zeros(len(x), bool)
+    kept = variances > 1e-6 * variances[-1]
+    z = x @ axes[:, kept] / np.sqrt(variances[kept])
+    flattest = np.linalg.eigh(z.T * (z * z).sum(axis=1) @ z)[1][:, 0]
+    squares = (starts := np.column_stack([z @ flattest, x[:, x.std(axis=0) > 1e-9]])) ** 2
+    start = starts[:, ((squares**2).mean(axis=0) / squares.mean(axis=0) ** 2).round(6).argmin()]
+    if (other := _two_means(z, start, least)) is not None:
+        left = 1 + 1e-9 - np.array([_between(z, side), _between(z, other)]).clip(max=1)
+        side = other if len(x) / 2 * np.log(left[0] / left[1]) > 2 * z.shape[1] else side
+    return _between(x, side), side
 
 
-def _halved(x: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """`labels`, which are numbered from 0, after the halvings."""
-    labels, least = labels.copy(), max(5, len(x) / 200)
-    halves = [_halves(x[labels == leaf], least) for leaf in range(labels.max() + 1)]
-    for _ in range(_HALVINGS):
+def _halved(x: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`labels`, which are numbered from 0, after the halvings; and the kinship of those leaves."""
+    labels, least, count = labels.copy(), max(5, len(x) / 200), labels.max() + 1
+    halves = [_halves(x[labels == leaf], least) for leaf in range(count)]
+    kinship = np.eye(count + _HALVINGS, dtype=int)
+    for new in range(count, count + _HALVINGS):
         leaf = int(np.argmax([between for between, _ in halves]))
         if not halves[leaf][0]:
             break
-        labels[np.flatnonzero(labels == leaf)[halves[leaf][1]]] = len(halves)
-        halves.append(_halves(x[labels == len(halves)], least))
+        labels[np.flatnonzero(labels == leaf)[halves[leaf][1]]] = new
+        halves.append(_halves(x[labels == new], least))
         halves[leaf] = _halves(x[labels == leaf], least)
-    return labels
+        kinship[new] = kinship[:, new] = kinship[leaf].copy()
+        kinship[leaf, leaf] = kinship[new, new] = kinship[leaf, leaf] + 1
+    return labels, kinship
 
 # %% ../../nbs/cuts/leaves.ipynb #30e960aa
 def leaf_gaussians(points: Points, leaves: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -105,13 +127,14 @@ def leaf_chances(points: Points, leaves: np.ndarray, clusters: np.ndarray) -> np
 
 def leaves_of(
     points: Points, components: np.ndarray, clusters: np.ndarray, hidden: Hidden
-) -> np.ndarray:
-    """Each row's leaf. The `components` must nest in the `clusters`, and so do the leaves."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's leaf, and the leaves' kinship. The `components` must nest in the `clusters`."""
     seen = points.seen | ~np.isin(clusters, clusters[points.seen])
     leaves = np.full(len(seen), -1)
-    leaves[seen] = _halved(points.x[seen], pd.factorize(components[seen])[0])
+    leaves[seen], kinship = _halved(points.x[seen], pd.factorize(components[seen])[0])
     if not seen.all():
         leaves[~seen] = leaf_chances(points, leaves, clusters)[~seen].argmax(axis=1)
     alike = clusters[hidden.repeats] == clusters[hidden.originals]
     leaves[hidden.repeats[alike]] = leaves[hidden.originals[alike]]
-    return pd.factorize(leaves)[0]
+    leaves, order = pd.factorize(leaves)
+    return leaves, kinship[np.ix_(order, order)]

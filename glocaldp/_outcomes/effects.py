@@ -16,7 +16,7 @@ from .._data.blocks import Block
 from . import checks
 from .cox import CoxRegression
 from .inference import covariance, regression_of, score_statistic, solve
-from .probabilities import drawn_probabilities, given_covariates
+from .probabilities import Drawn, given_covariates
 from .regressions import Problem
 from .row_values import NUMBER, SURVIVAL, Covariates, Outcome
 from .._posterior.estimate import Estimate
@@ -255,7 +255,7 @@ def _known_rows(request: Request, index: pd.Index, wanted: np.ndarray) -> np.nda
 
 
 def _samples(
-    posterior: Posterior, estimate: Estimate, request: Request
+    posterior: Posterior, estimate: Estimate, request: Request, probabilities: Drawn
 ) -> dict[int, tuple[Sample, np.ndarray]]:
     """Each regression's sample and its rows in their block, by that block's number."""
     data, local = posterior.data, request.level == "local"
@@ -270,7 +270,7 @@ def _samples(
     fitted = {variable.name for block in data._blocks for variable in block.variables}
     unseen = np.array([name not in fitted for name in request.covariates.columns], bool)
     weights, samples = np.ones(len(data)) if request.weights is None else request.weights, {}
-    for b, drawn in zip(blocks, drawn_probabilities(posterior, estimate, groups), strict=True):
+    for b, drawn in zip(blocks, probabilities(request.level), strict=True):
         rows = data._blocks[b].rows
         if b:
             labels = estimate.local_codes[posterior.spans[b - 1]]
@@ -292,7 +292,9 @@ def _samples(
     return samples
 
 
-def effects(posterior: Posterior, estimate: Estimate, request: Request) -> pd.DataFrame:
+def effects(
+    posterior: Posterior, estimate: Estimate, request: Request, drawn: Drawn
+) -> pd.DataFrame:
     """One line for each term."""
     from scipy import stats
 
@@ -303,7 +305,7 @@ def effects(posterior: Posterior, estimate: Estimate, request: Request) -> pd.Da
         0.0,
         0,
     )
-    for b, (sample, rows) in _samples(posterior, estimate, request).items():
+    for b, (sample, rows) in _samples(posterior, estimate, request, drawn).items():
         own, chi_squared, count = _compared(sample, request.covariates, robust, data._place(b))
         statistic, freedom = statistic + chi_squared, freedom + count
         if b and own:

@@ -75,7 +75,9 @@ def _averages(
             common = pd.Series(sums.argmax(axis=0)).where(sums.any(axis=0))
             columns["most common", variable.name] = common.map(dict(enumerate(variable.levels)))
         else:
-            means, error = weighted_means(modelled(block, c), clusters, weights)
+            means, error = weighted_means(
+                np.log(values) if variable.log else values, clusters, weights
+            )
             columns[key] = np.exp(means) if variable.log else means
             errors["standard error", variable.name] = error * (columns[key] if variable.log else 1)
         if not seen.all():

@@ -197,3 +197,13 @@ def test_the_command_line(table, tmp_path, capsys):
         words in page for words in ("How many clusters", "Jaccard", "cut at 4", "--clusters 4")
     )
     assert load(second / "fit.npz").labels().global_cluster.max() == 4
+
+
+@pytest.mark.filterwarnings("ignore:Not converged")
+def test_a_cut_finds_two_classes_that_have_no_valley():
+    rng, second = np.random.default_rng(0), np.arange(600) % 2
+    x = rng.normal(np.c_[2.4 * second, np.zeros((600, 3))])
+    fit = GLocalDP().fit(GroupedData.from_arrays([x]), seed=1, iterations=300, progress=False)
+    right = (fit.cut(2).labels().global_cluster - 1 == second).mean()
+    best = ((x[:, 0] > 1.2) == second).mean()
+    assert max(right, 1 - right) > best - 4 * np.sqrt(best * (1 - best) / 600)
