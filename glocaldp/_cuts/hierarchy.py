@@ -132,7 +132,8 @@ def hierarchy_of(posterior: Posterior, clusters: np.ndarray, cores: int | None) 
     leaves, kinship = leaves_of(points, components, clusters, hidden)
     parents, edges = majority_clusters(leaves, clusters), _edges(points, leaves)
     edges[(kinship > 0) & ~np.eye(len(edges), dtype=bool)] *= _WITHIN
-    graph = graph_of(edges, (parents[:, None] == parents) + (kinship - 1).clip(min=0))
+    forced = (kinship - clusters.any()).clip(min=0)
+    graph = graph_of(edges, (parents[:, None] == parents) + forced)
     children = gaussian_tree(*leaf_gaussians(points, leaves), graph)[1].children[:-1]
     tree = Hierarchy(
         leaves,

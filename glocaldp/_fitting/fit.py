@@ -34,6 +34,7 @@ from .._groups.group_clusters import group_clusters
 from .._groups.proportions import proportions
 from .._groups.shifted_copies import shifted_copies
 from .._outcomes import effects, replication
+from .._outcomes.probabilities import drawn_probabilities
 from .._outcomes.row_values import read_covariates, read_outcome, read_weights
 from .._posterior import densities, prediction, profiles, relevance, rivals, uncertainty
 from .._posterior.cluster_names import marked
@@ -89,6 +90,7 @@ class Fit:
         self._posterior = _saved.reported()
         self._uncut = _saved.posterior() if _saved.cut else self._posterior
         self._group_clusters: dict[str, pd.DataFrame] = {}
+        self._probabilities: dict[tuple[str, str], list[np.ndarray]] = {}
         self._replica: Fit | None = None
         self._contributions: dict[str, pd.DataFrame] = {}
         self._estimates = {
@@ -401,8 +403,8 @@ class Fit:
             both are corrected for misclassification, as in `outcome`.
             Each has an interval, a `p_value`, and a `p_adjusted` for the false discovery rate.
         """
-        named = self._estimate(estimate)
-        return compare(self._posterior, named, covariate, _probability(probability))
+        named, drawn = self._estimate(estimate), partial(self._drawn, estimate)
+        return compare(self._posterior, named, covariate, _probability(probability), drawn)
 
     def outcome(
         self,
@@ -460,7 +462,8 @@ class Fit:
             bool(within_groups),
             _probability(probability),
         )
-        return effects.effects(self._posterior, self._estimate(estimate), request)
+        named, drawn = self._estimate(estimate), partial(self._drawn, estimate)
+        return effects.effects(self._posterior, named, request, drawn)
 
     def replicate(
         self,
@@ -831,6 +834,13 @@ class Fit:
             parents = tree.level(cut.number)[tree.leaves] if cut and tree else None
             self._estimates[kind] = estimate_clusters(self._posterior, kind, self._cores, parents)
         return self._estimates[kind]
+
+    def _drawn(self, estimate: str, level: str) -> list[np.ndarray]:
+        """The rows' probabilities in some draws, which are kept for the next outcome."""
+        if (estimate, level) not in self._probabilities:
+            found = drawn_probabilities(self._posterior, self._estimate(estimate), level)
+            self._probabilities[estimate, level] = found
+        return self._probabilities[estimate, level]
 
     def _fitted_afresh(self, cohort: GroupedData, cores: int | None, progress: bool) -> "Fit":
         """The same model, fitted to another `cohort`. The last such fit is kept."""

@@ -17,7 +17,7 @@ from .._base.checks import listing, warn
 from .._data.grouped_data import GroupedData
 from .._data.variables import describe
 from .proportions import drawn_counts
-from .._outcomes.probabilities import drawn_probabilities, within
+from .._outcomes.probabilities import Drawn, within
 from .._posterior.estimate import Estimate
 from .._posterior.sample import Posterior
 
@@ -102,7 +102,12 @@ def row_effects(
     each = (within(own, groups) for own in drawn)
     moves = [(y.T @ own - differences * (own**2).sum(axis=0)) / total for own in each]
     errors = np.sqrt([variances, variances + np.var(moves, axis=0)])
-    return differences, errors[0], errors[1], max(1, len(y) - len(squares) - 1)
+    return (
+        differences + np.mean(moves, axis=0),
+        errors[0],
+        errors[1],
+        max(1, len(y) - len(squares) - 1),
+    )
 
 # %% ../../nbs/groups/comparisons.ipynb #2a68c611
 def row_means(p: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -148,7 +153,11 @@ def _of_groups(shares: np.ndarray, levels: list[Any], columns: np.ndarray) -> tu
 
 
 def compare(
-    posterior: Posterior, estimate: Estimate, covariate: Any, probability: float
+    posterior: Posterior,
+    estimate: Estimate,
+    covariate: Any,
+    probability: float,
+    probabilities: Drawn,
 ) -> pd.DataFrame:
     """One line for each global cluster and category of the covariate."""
     data = posterior.data
@@ -169,7 +178,7 @@ def compare(
             counts / counts.sum(axis=2, keepdims=True), levels, columns
         )
     else:
-        drawn = drawn_probabilities(posterior, estimate)[0][:, known]
+        drawn = probabilities("global")[0][:, known]
         against, effects = "other clusters", row_effects(drawn, columns, data._codes[known])
         mean = row_means(drawn.mean(axis=0, dtype=float), columns)
     keys = {

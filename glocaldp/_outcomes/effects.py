@@ -15,7 +15,7 @@ from .._base.checks import listing, warn
 from .._data.blocks import Block
 from . import checks
 from .cox import CoxRegression
-from .inference import covariance, regression_of, score_statistic, solve
+from .inference import combined, regression_of, score_statistic, solve
 from .probabilities import Drawn, given_covariates
 from .regressions import Problem
 from .row_values import NUMBER, SURVIVAL, Covariates, Outcome
@@ -99,7 +99,7 @@ def _estimates(sample: Sample, terms: Covariates, robust: bool, where: str) -> d
         )
     estimates = solve(model, start, np.ones(len(start), bool))
     count = compared.sum() + len(places)
-    errors = np.sqrt(covariance(model, estimates, sample.drawn, robust).diagonal())[:count]
+    estimates, errors = np.array(combined(model, estimates, sample.drawn, robust))[:, :count]
     words = np.array(
         [
             *(f"cluster {name}" for name in sample.names[compared]),
@@ -108,8 +108,7 @@ def _estimates(sample: Sample, terms: Covariates, robust: bool, where: str) -> d
         object,
     )
     if (
-        endless := ~(errors < 10)
-        | ((np.abs(estimates[:count]) > 10) & (problem.outcome.scale != NUMBER))
+        endless := ~(errors < 10) | ((np.abs(estimates) > 10) & (problem.outcome.scale != NUMBER))
     ).any():
         warn(
             f"The effect of {listing(words[endless].tolist())}{where} has no finite estimate: the "
@@ -129,7 +128,7 @@ def _estimates(sample: Sample, terms: Covariates, robust: bool, where: str) -> d
     freedom = np.inf
     if sample.outcome.scale == NUMBER:
         units, freedom = units * _spreads(sample.outcome.values), len(sample.labels) - len(start)
-    values = np.where(endless, np.nan, [estimates[:count], errors]) * units
+    values = np.where(endless, np.nan, [estimates, errors]) * units
     keys = [*sample.names[compared], *((c,) for c in places)]
     return {key: (*pair, freedom) for key, pair in zip(keys, values.T, strict=True)}
 

@@ -17,6 +17,7 @@ from pandas.api import types
 from .._base.checks import listing, warn
 from .._data.variables import describe
 from .._tables.foreign_frames import as_pandas
+from .._tables.stored_values import unlabelled
 
 # %% ../../nbs/outcomes/row_values.ipynb #ac2c1327
 def positions_in(values: Any, index: pd.Index, name: str) -> np.ndarray:
@@ -64,7 +65,7 @@ _WANTED: dict[str, tuple[Any, str]] = {
 
 def numbers_by_row(values: Any, index: pd.Index, name: str, rows: Any = slice(None)) -> np.ndarray:
     """A time, event, weight or outcome as floats, NaN where missing. Only `rows` are checked."""
-    given, (good, wanted) = by_row(values, index, name), _WANTED[name]
+    given, (good, wanted) = unlabelled(by_row(values, index, name)), _WANTED[name]
     if not types.is_numeric_dtype(given):
         given = given.astype(object)
     numbers = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
@@ -122,6 +123,8 @@ def read_outcome(outcome: Any, time: Any, event: Any, index: pd.Index) -> Outcom
         raise ValueError("The outcome never varies, so the clusters cannot differ in it.")
     if given.nunique() > 2:
         return Outcome(NUMBER, numbers_by_row(given, index, "outcome"), times)
+    if set(unlabelled(given).dropna()) == {0, 1}:  # whatever its value labels say
+        given = unlabelled(given)
     levels = (
         given.dropna().astype("category").cat.remove_unused_categories().cat.categories.tolist()
     )

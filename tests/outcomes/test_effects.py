@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 from glocaldp import GLocalDP, GroupedData
-from glocaldp._outcomes.inference import covariance, regression_of, score_statistic, solve
+from glocaldp._outcomes.inference import combined, regression_of, score_statistic, solve
 from glocaldp._outcomes.probabilities import given_covariates
 from glocaldp._outcomes.regressions import Problem
 from glocaldp._outcomes.row_values import NUMBER, SURVIVAL, YES_OR_NO, Outcome
@@ -87,8 +87,7 @@ def test_doubtful_labels_leave_no_bias_and_honest_errors(scale):
         model = regression_of(problem := overlapping(scale, 1.0, rng))
         start = np.zeros(1 + problem.covariates.shape[1])
         estimate = solve(model, start, start == 0)
-        error = covariance(model, estimate, problem.probabilities[None], False)[0, 0] ** 0.5
-        found.append((estimate[0], error))
+        found.append(np.array(combined(model, estimate, problem.probabilities[None], False))[:, 0])
     estimates, errors = np.transpose(found)
     assert abs(estimates.mean() - 1) < 4 * stats.sem(estimates)
     assert stats.binomtest((abs(estimates - 1) < 1.96 * errors).sum(), 150, 0.95).pvalue > 1e-4
@@ -111,7 +110,9 @@ def test_doubt_about_the_clusters_widens_the_interval():
     model, p = regression_of(problem), problem.probabilities
     estimate = solve(model, start := model.start(), np.isfinite(start))
     rivals = special.softmax(np.log(p) * np.array([0.6, 1.4])[:, None, None], axis=2)
-    sure, unsure = (covariance(model, estimate, drawn, False)[0, 0] for drawn in (p[None], rivals))
+    sure, unsure = (
+        combined(model, estimate, drawn, False)[1][0] ** 2 for drawn in (p[None], rivals)
+    )
     assert unsure > 2 * sure
 
 
