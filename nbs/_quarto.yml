@@ -53,6 +53,7 @@ website:
             contents:
               - guides/local_variables.ipynb
               - guides/clinical_table.ipynb
+              - guides/study_results.ipynb
               - guides/cytometry.ipynb
               - guides/single_cells.ipynb
           - section: "Study designs"
@@ -96,6 +97,7 @@ website:
               - studies/batch_effects.ipynb
               - studies/latent_values.ipynb
               - studies/group_questions.ipynb
+              - studies/outcomes.ipynb
               - studies/report_speed.ipynb
               - studies/default_prior.ipynb
               - studies/benchmarks.ipynb
@@ -123,6 +125,7 @@ internals:
   - base/checks.ipynb
   - base/spelling.ipynb
   - base/atomic_write.ipynb
+  - base/atomic_folder.ipynb
   - base/compiling.ipynb
   - base/compile_cache.ipynb
   - base/linking.ipynb
@@ -135,6 +138,9 @@ internals:
   - tables/file_formats.ipynb
   - tables/row_parsing.ipynb
   - tables/binary_formats.ipynb
+  - tables/stored_values.ipynb
+  - tables/workbooks.ipynb
+  - tables/r_frames.ipynb
   - tables/foreign_frames.ipynb
   - data/grouped_data.ipynb
   - data/variables.ipynb
@@ -202,6 +208,7 @@ internals:
   - adapt/batch_matching.ipynb
   - adapt/batch_mixture.ipynb
   - adapt/batch_correction.ipynb
+  - adapt/adjustment.ipynb
   - posterior/sample.ipynb
   - posterior/fusion.ipynb
   - posterior/search.ipynb
@@ -223,6 +230,14 @@ internals:
   - cuts/hierarchy.ipynb
   - cuts/cutting.ipynb
   - cuts/structure.ipynb
+  - outcomes/effects.ipynb
+  - outcomes/row_values.ipynb
+  - outcomes/probabilities.ipynb
+  - outcomes/regressions.ipynb
+  - outcomes/cox.ipynb
+  - outcomes/inference.ipynb
+  - outcomes/checks.ipynb
+  - outcomes/replication.ipynb
   - groups/proportions.ipynb
   - groups/group_clusters.ipynb
   - groups/comparisons.ipynb
@@ -237,6 +252,8 @@ internals:
   - fitting/stability.ipynb
   - fitting/batches.ipynb
   - fitting/choices.ipynb
+  - fitting/requests.ipynb
+  - fitting/gathering.ipynb
   - fitting/limits.ipynb
   - fitting/storage.ipynb
   - fitting/stored_table.ipynb
@@ -244,20 +261,34 @@ internals:
   - analysis/plot_style.ipynb
   - analysis/type_plots.ipynb
   - analysis/tree_plot.ipynb
+  - analysis/risk_plot.ipynb
   - analysis/cluster_rows.ipynb
   - analysis/gene_tests.ipynb
   - analysis/replicates.ipynb
   - analysis/tcga_files.ipynb
+  - report/results.ipynb
   - report/page.ipynb
   - report/verdict.ipynb
   - report/findings.ipynb
+  - report/marks.ipynb
+  - report/associations.ipynb
+  - report/outcomes.ipynb
+  - report/advice.ipynb
+  - report/wording.ipynb
   - report/cluster_table.ipynb
   - report/figures.ipynb
   - report/methods.ipynb
+  - report/parts.ipynb
+  - report/sections.ipynb
+  - report/appendix.ipynb
+  - report/display.ipynb
+  - report/files.ipynb
   - report/template.ipynb
   - cli/commands.ipynb
   - cli/inputs.ipynb
   - cli/flag_values.ipynb
+  - cli/ids.ipynb
+  - cli/new_rows.ipynb
   - site/pages.ipynb
   - site/names.ipynb
   - site/entries.ipynb

@@ -18,6 +18,9 @@ const SEARCH_WORDS = {
     "local variables, local columns, group-specific variables, mosaic, panels, CITE-seq",
   "guides/clinical_table.html":
     "clinical, patients, phenotypes, subtypes, multicentre, multicenter, hospitals",
+  "guides/study_results.html":
+    "outcome, distal outcome, regression, odds ratio, forest plot, three-step, covariates, " +
+    "adjust, confounders, survey weights, replication, validation cohort, StepMix",
   "guides/cytometry.html": "flow cytometry, mass cytometry, CyTOF, FACS, gating, arcsinh",
   "guides/single_cells.html": "single cell, scRNA-seq, AnnData, h5ad, Scanpy, Seurat, cell types",
   "guides/batches.html":

@@ -149,6 +149,8 @@ def _clustered(
     pilot, tables = local_tables(pilot, [scale, coordinates], rng)
     own, kinds = tables[1], terms_for(pilot, 1).kinds
     own = own._replace(x=np.hstack([own.x, own.design[:, kinds == LEVEL]]))
+    if (bounds := pilot.bounds[1]) is not None:
+        own.y[:] = np.where(np.isinf(bounds).any(axis=0), pilot.values[1], own.y)
     left = np.hstack([own.left, 2 * own.levels])
     many = (
         (kmeans(left, min(count, max(2, len(one) // 8)), False, rng), True) for count in (4, 12)
@@ -167,6 +169,17 @@ def _step(variable: Variable, values: np.ndarray) -> float:
     return 0.0 if variable.discrete or len(distinct) == len(seen) else np.diff(distinct).min()
 
 
+def _of_columns(block: Block, learned: Coordinates) -> Coordinates:
+    """The `learned` coordinates, with no projection and no transform of a tail that is censored."""
+    columns, signs = learned.columns, learned.transforms.sign
+    unseen = np.array(
+        [(block.censored(c) == sign).any() for c, sign in zip(columns, signs, strict=True)]
+    )
+    transforms = learned.transforms._replace(sign=signs * ~unseen)
+    values = transforms.apply(measurements(block, columns))
+    return Coordinates(columns, transforms, *centres_and_spreads(values))
+
+
 def _learn(data: GroupedData, block: Block) -> Adjustment | None:
     """The adjustment of one block; None if it needs none."""
     assert data._covariates
@@ -181,7 +194,10 @@ def _learn(data: GroupedData, block: Block) -> Adjustment | None:
     if all(variable.levels is not None for variable in table._blocks[1].variables):
         return None
     pilot, coordinates = _clustered(table, _standardised(data._covariates), rng)
-    wide, coordinates = coordinates.projection is not None, coordinates._replace(projection=None)
+    wide, coordinates = (
+        coordinates.projection is not None,
+        _of_columns(table._blocks[1], coordinates),
+    )
 
     terms, rows = terms_for(pilot, 1), np.flatnonzero(pilot.labels(1) >= 0)
     design, own = terms.values(*pilot.predictors(1))[rows], table._blocks[1].take(rows)

@@ -56,7 +56,9 @@ def test_other_kinds_of_column_are_adjusted_alike():
     frame, rng = table(slope=0.3), np.random.default_rng(1)
     gappy = frame.assign(x0=frame.x0.mask(rng.random(ROWS) < 0.1), x2=frame.kind == 1)
     assert within_error(removed(gappy), [0.3, 0])
-    assert within_error(removed(frame, limits={"x0": (-4, None)}), [0.3, 0])
+    assert within_error(
+        removed(frame, limits={"x0": (-4, None)}), removed(frame)
+    )  # as if uncensored
     local = {"group": "g", "shared": ["x1"], "local": {"a": ["x0"]}}
     assert within_error(removed(frame.assign(g="a"), **local), [0.3, 0])
     site = rng.random(ROWS) < np.where(frame.age > 50, 0.8, 0.2)

@@ -154,7 +154,7 @@ def test_a_foreign_archive(tmp_path):
     [
         *("version_1", "version_1_blocked", "version_1_variational"),
         *("version_2", "version_2_design"),
-        *("version_3", "version_4"),
+        *("version_3", "version_4", "version_4_adjusted"),
     ],
 )
 def test_a_file_of_each_version_still_opens_whole(name):
