@@ -20,9 +20,8 @@ from .._analysis.plot_style import cluster_color, cluster_marker, wrapped
 from .._data.blocks import Block
 from .._model.packing import modelled
 from .._posterior.cluster_names import cluster_order
-from .findings import SURE
 from .marks import some_rows
-from .results import Results
+from .results import SURE, Results
 from .wording import level_name
 
 # %% ../../nbs/report/figures.ipynb #e8ede6fe

@@ -15,9 +15,9 @@ import pandas as pd
 from .._analysis.tree_plot import draw_tree
 from .._analysis.type_plots import draw_shares
 from . import figures
-from .findings import LISTED, NOTABLE, SURE, marks_in_words
+from .findings import LISTED, NOTABLE, marks_in_words
 from .parts import Part, by_cluster, figure, formatted, table, with_intervals
-from .results import SHOWN, Results
+from .results import SHOWN, SURE, Results
 from .wording import counted, in_series, named, percent
 from .._tree.valleys import RULE
 
@@ -55,8 +55,6 @@ def clusters(results: Results) -> Iterator[Part]:
             "weights, so they describe the sample, as do all counts and figures of rows."
         )
     yield Part("note", note)
-    if several and not results.grouped:
-        yield from _estimated_shares(results)
     if len(smaller := results.sizes.index[LISTED:]):
         marks = [marks_in_words(results, cluster) for cluster in smaller]
         yield table({"Cluster": smaller, "Marked by": marks}, "marks.csv", ["Marked by"])
@@ -73,6 +71,8 @@ def clusters(results: Results) -> Iterator[Part]:
             "variable's variation in rank that lies between the clusters."
         )
         yield figure([figures.heat_map(results)], caption)
+    if several and not results.grouped:
+        yield from _estimated_shares(results)
 
 # %% ../../nbs/report/sections.ipynb #e6d9889a
 def tree(results: Results) -> Iterator[Part]:

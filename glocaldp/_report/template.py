@@ -51,12 +51,14 @@ th:first-child { text-align: left; position: sticky; left: 0; box-sizing: border
 tbody tr:nth-child(even) > * { background: #f5f5f5 }
 pre { white-space: pre-wrap; background: #f5f5f5; padding: .6rem; font-size: .82rem }
 @media screen and (max-width: 40rem) { dl { display: block } dd { margin-bottom: .6rem }
-  th:first-child { box-shadow: 1px 0 #ccc } tbody th.long { min-width: 8.5rem } }
+  th:first-child { box-shadow: 1px 0 #ccc } tbody th.long { min-width: 8.5rem }
+  tbody th:not(.long) { white-space: nowrap } }
 @page { margin: 1.5cm }
 @media print { body { font-size: 10pt; margin: 0; max-width: none } .wide { overflow: visible }
-  table { font-size: 8pt } table.dense { font-size: 6.5pt } th, td { padding: .1rem .25rem }
+  table { font-size: 8pt } table.dense { font-size: 6.5pt } th, td { padding: .1rem .4rem }
+  .dense th, .dense td { padding-inline: .25rem }
   td { white-space: normal } th:first-child { position: static } .words { min-width: 0 }
-  img { zoom: .85 } .note { break-before: avoid } }
+  img { zoom: .72 } .note { break-before: avoid } figcaption, .note, pre { font-size: 8.5pt } }
 """
 
 PAGE = (

@@ -9,7 +9,7 @@ __all__ = ['verdict']
 from collections.abc import Iterator
 
 from .._cuts.structure import SEPARATE
-from .results import Findings
+from .results import SURE, Findings
 from .wording import counted, named
 from .._tree.valleys import RULE
 
@@ -43,7 +43,10 @@ def _how_separate(found: Findings) -> str:
             f"{verdict.structure} ones."
         )
     if verdict.structure == "separate":
-        return f"The {found.noun}s are separate: the density falls deeply between any two."
+        text = f"The {found.noun}s are separate: the density falls deeply between any two"
+        text += ", counting the local variables" * bool(found.contribution.helps.any())
+        doubtful = bool((found.labels.probability < SURE).mean() > 0.25)
+        return f"{text}." + " Even so, over a quarter of the rows' labels are in doubt." * doubtful
     which = "Some" if verdict.depths.max() >= SEPARATE else "The"
     text = (
         f"{which} {found.noun}s overlap, as parts of a continuum, so their borders are uncertain."

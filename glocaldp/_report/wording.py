@@ -19,11 +19,11 @@ def counted(number: Any, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"
 
 
-def in_series(names: Iterable[Any], most: int = 6) -> str:
+def in_series(names: Iterable[Any], most: int = 6, more: str = "more") -> str:
     """The first few `names` as a list in a sentence."""
     items = [str(name) for name in names]
     if len(items) > most + 1:
-        items = [*items[:most], f"{len(items) - most:,} more"]
+        items = [*items[:most], f"{len(items) - most:,} {more}"]
     return " and ".join([", ".join(items[:-1]), items[-1]] if items[1:] else items)
 
 
