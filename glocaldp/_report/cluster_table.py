@@ -28,7 +28,8 @@ STATISTICS = ["cluster", "variable", "level", "shown", *_COUNTS, *_NUMBERS]
 def _is_skewed(values: np.ndarray, members: list[np.ndarray]) -> bool:
     x = values / (np.nanmax(np.abs(values)) or 1)
     residuals = np.concatenate([x[rows] - x[rows].mean() for rows in members if len(rows)])
-    return bool(abs((residuals**3).mean()) > (residuals**2).mean() ** 1.5 + 1e-30)
+    squares = residuals**2
+    return bool(abs((squares * residuals).mean()) > squares.mean() ** 1.5 + 1e-30)
 
 
 def _moments(values: np.ndarray, weights: np.ndarray | None) -> dict[str, float]:

@@ -28,7 +28,6 @@ from glocaldp._report.parts import (
 )
 from .results import Analysis, Effects, FollowUp, Results
 from .wording import level_name, number_format, p_equals, p_value, percent
-from ..survival import plot_survival
 
 # %% ../../nbs/report/outcomes.ipynb #35a326d5
 def _cautions(messages: list[str]) -> Iterator[Part]:
@@ -134,6 +133,8 @@ def _outcome(results: Results, own: Effects) -> Iterator[Part]:
 
 # %% ../../nbs/report/outcomes.ipynb #79d6488c
 def _curves(results: Results, follow_up: FollowUp) -> Iterator[Part]:
+    from glocaldp.survival import plot_survival  # which loads much of SciPy
+
     medians, panels = follow_up.medians, []
     for group, level in follow_up.panels:
         count = (medians.level == level)[medians.group.isin([group]) | (group is None)].sum()
