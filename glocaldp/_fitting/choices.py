@@ -150,9 +150,7 @@ def choices(
     if isinstance(posterior.layout, AdaptedLayout) and (
         repeats := posterior.layout.repeats.shape[1]
     ):
-        told = (
-            f"{counted(repeats, 'exact repeat')} of another row, given its labels and not counted"
-        )
+        told = f"{counted(repeats, 'row')} repeating another exactly, labelled but not counted"
         lines.append(("repeats", "all", told, f"{_NAME_A_MODEL} to count them"))
     if cut:
         lines.append(("clusters", "all", f"{cut.number}, as asked", "fit.cut(), or --clusters"))

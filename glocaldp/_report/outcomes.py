@@ -182,8 +182,9 @@ def _profiles(results: Results, lines: pd.DataFrame) -> Iterator[Part]:
     """The ten most relevant variables in both cohorts."""
     logged, cells = {v.name for v in results.data._blocks[0].variables if v.log}, {}
     for name in results.relevance.index[:10]:
-        levels = list(lines[lines.variable == name].groupby("category", sort=False, dropna=False))
-        for level, own in levels[len(levels) == 2 :]:
+        levels = lines.category[(lines.variable == name) & (lines.global_cluster == 1)].tolist()
+        for m, level in list(enumerate(levels))[len(levels) == 2 :]:
+            own = lines[lines.variable == name][m :: len(levels)]
             means, row = own[["mean", "other_mean"]].to_numpy(), f"{name}, mean"
             if pd.notna(level):
                 means, row = 100 * means, f"{name}: {level_name(level)}, %"
