@@ -61,7 +61,7 @@ def _two_means(x: np.ndarray, start: np.ndarray, least: float) -> np.ndarray | N
     """One half of centred points, from the signs of `start`; None if that leaves too few."""
     side, moved = None, start.round(9) > 0
     for _ in range(10):
-        if min(moved.sum(), (~moved).sum()) < least or np.array_equal(side, moved):
+        if min(moved.sum(), (~moved).sum()) < least or (side is not None and (side == moved).all()):
             break
         side, first, second = moved, moved @ x / moved.sum(), ~moved @ x / (~moved).sum()
         moved = x @ (first - second) > (first @ first - second @ second) / 2

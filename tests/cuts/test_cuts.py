@@ -58,7 +58,19 @@ def test_cuts_nest_as_the_table_says(fit):
         before = labels.global_cluster
 
 
-@pytest.mark.parametrize("count", [1, 2, 6])
+@pytest.mark.parametrize(
+    ("fit", "count"),
+    [
+        ("default", 1),
+        ("default", 2),
+        ("default", 6),
+        ("variational", 6),
+        ("named", 2),
+        ("named", 6),
+    ],
+    indirect=["fit"],
+    scope="module",
+)
 def test_a_cut_answers_as_a_fit_does(fit, table, count, tmp_path):
     cut, frame = fit.cut(count), table[0]
     labels, chances = cut.labels().global_cluster, cut.membership()

@@ -109,11 +109,13 @@ def test_doubt_about_the_clusters_widens_the_interval():
     problem = overlapping(NUMBER, 2.0, np.random.default_rng(0))
     model, p = regression_of(problem), problem.probabilities
     estimate = solve(model, start := model.start(), np.isfinite(start))
-    rivals = special.softmax(np.log(p) * np.array([0.6, 1.4])[:, None, None], axis=2)
-    sure, unsure = (
-        combined(model, estimate, drawn, False)[1][0] ** 2 for drawn in (p[None], rivals)
-    )
-    assert unsure > 2 * sure
+    rivals = special.softmax(np.log(p) * np.array([0.98, 1.02])[:, None, None], axis=2)
+    each = [
+        solve(regression_of(problem._replace(probabilities=own)), start, np.isfinite(start))[0]
+        for own in rivals
+    ]
+    sure, unsure = (combined(model, estimate, drawn, False)[1][0] for drawn in (p[None], rivals))
+    assert unsure**2 - sure**2 == pytest.approx(np.var(each), rel=0.1)  # to first order in 0.02
 
 
 @pytest.mark.parametrize(

@@ -37,10 +37,15 @@ def test_two_clusters_that_the_fresh_fit_joins_are_not_matched():
     assert matches(predicted, 1 * (predicted == 2), 3)[2].tolist() == [False, False, True]
 
 
-def test_a_forced_cut_agrees_with_itself_but_is_not_found():
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_cut_forced_on_one_cloud_is_not_found():
     rng = np.random.default_rng(0)
     first, second = (cohort(rng.normal(size=(400, 2)) @ [[3, 3], [1, -1]], "ab") for _ in "12")
-    table = GLocalDP().fit(first, seed=1, progress=False).cut(2).replicate(second, progress=False)
+    fit, other = (
+        GLocalDP().fit(own, seed=1, iterations=200, chains=2, progress=False)
+        for own in (first, second)
+    )
+    table = fit.cut(2).replicate(other)
     assert not table.found.any()
 
 
