@@ -114,7 +114,7 @@ def _kept_straight(block: Block, c: int, start: bool) -> bool:
     if block.variables[c].ratings is not None and block.bounds is not None:
         ends = block.bounds[..., c]
         return start or bool((ends[np.isfinite(ends)] % 1 != 0.5).any())
-    return start and bool(block.censored(c).any())
+    return start and block.variables[c].log and bool(block.censored(c).any())
 
 
 def learn_coordinates(
