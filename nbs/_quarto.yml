@@ -98,7 +98,6 @@ website:
               - studies/latent_values.ipynb
               - studies/group_questions.ipynb
               - studies/outcomes.ipynb
-              - studies/report_speed.ipynb
               - studies/default_prior.ipynb
               - studies/benchmarks.ipynb
               - studies/kernel_benchmarks.ipynb

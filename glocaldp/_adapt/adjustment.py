@@ -145,7 +145,7 @@ def _clustered(
     )
     binned = binned_measurements(table._blocks[1])
     assert binned
-    coordinates = local_coordinates(pilot := pilot.mapped([scale, None]), 1, binned, False)
+    coordinates = local_coordinates(pilot := pilot.mapped([scale, None]), 1, binned, False, True)
     pilot, tables = local_tables(pilot, [scale, coordinates], rng)
     own, kinds = tables[1], terms_for(pilot, 1).kinds
     own = own._replace(x=np.hstack([own.x, own.design[:, kinds == LEVEL]]))
@@ -159,8 +159,7 @@ def _clustered(
         pilot = with_mixtures(pilot, {1: fit}, rng)
         if not fit.used[len(fit.within) :].any():
             pilot = pilot._replace(t=parted(fit, 0.0)[pilot.t])
-        coordinates = local_coordinates(pilot, 1, binned, True)
-    return pilot, coordinates
+    return pilot, local_coordinates(pilot, 1, binned, bool(fit))
 
 # %% ../../nbs/adapt/adjustment.ipynb #033b9fdf
 def _step(variable: Variable, values: np.ndarray) -> float:

@@ -85,10 +85,12 @@ def _checked(pilot: Pilot, b: int, chosen: Coordinates) -> Coordinates:
     return Coordinates(chosen.columns, transforms, *centres_and_spreads(transforms.apply(values)))
 
 
-def local_coordinates(pilot: Pilot, b: int, binned: Binned, clustered: bool) -> Coordinates:
+def local_coordinates(
+    pilot: Pilot, b: int, binned: Binned, clustered: bool, start: bool = False
+) -> Coordinates:
     """The coordinates of local block `b`, whose own clusters are known if it is `clustered`."""
     block, labels = pilot.data._blocks[b], pilot.labels(b)
-    coordinates = learn_coordinates(pilot, b, binned, labels, project=False)
+    coordinates = learn_coordinates(pilot, b, binned, labels, project=False, start=start)
     if len(coordinates.columns) <= (most := dimension_limit(len(block.rows))):
         return _checked(pilot, b, coordinates) if pilot.parts.skew else coordinates
     rows = labels >= 0

@@ -33,7 +33,9 @@ def first_copies(data: GroupedData) -> np.ndarray:
     kinds = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
     firsts = np.unique(kinds, return_index=True)[1]
     log_chance = np.full(len(firsts), np.log(len(firsts)))
-    for values in shared.values[firsts].T:
+    for c, values in enumerate(shared.values[firsts].T):
+        sides = shared.censored(c)[firsts]  # a correction moves each row's limit a little
+        values = np.where(sides != 0, np.copysign(np.inf, sides), values)
         codes = pd.factorize(values, use_na_sentinel=False)[0]
         log_chance += np.log(np.bincount(codes)[codes] / len(firsts)) * ~np.isnan(values)
     in_group = pd.Series(rows).groupby([kinds, data._codes]).transform("first").to_numpy()

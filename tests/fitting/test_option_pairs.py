@@ -50,11 +50,8 @@ def check_the_shifts(shifts):
 
 
 @pytest.mark.parametrize("line", DESIGN)
-def test_the_clusters_their_means_and_the_shifts_are_found(line, request):
+def test_the_clusters_their_means_and_the_shifts_are_found(line):
     table = option_table(options := line.split(), seed=DESIGN.index(line))
-    if {"adjust", "ordinal"} <= {*options}:
-        reason = "The adjustment may take the logarithm of a rating, which merges two clusters."
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
     with warnings.catch_warnings(action="ignore"):
         warnings.filterwarnings("error", category=RuntimeWarning)
         warnings.filterwarnings("error", ".*[Bb]atch")
