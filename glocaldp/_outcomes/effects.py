@@ -90,6 +90,7 @@ def _estimates(sample: Sample, terms: Covariates, robust: bool, where: str) -> d
         )
     x, columns = problem.covariates[:, : len(places)], [terms.columns[c] for c in places]
     checks.check_overlap(problem.contrasts[sample.labels], x, sample.strata, columns)
+    checks.check_links(sample.labels, sample.strata, against, sample.names)
     model = regression_of(problem)
     start = model.start()
     if len(sample.labels) < len(start) + checks.FEW:

@@ -161,6 +161,13 @@ def test_doubt_about_the_clusters_widens_the_interval():
         ),
         (lambda f: {"outcome": f.x}, "made from 'x'", []),
         (
+            lambda f: {
+                "outcome": f.score.where(((f.kind == 3) == (f.site == "c")) | (f.index < 9))
+            },
+            "3 and 1 are seldom in the same group",
+            [],
+        ),
+        (
             lambda f: {"time": f.time.mask(f.kind == 2, 8 + f.time / 50), "event": f.event},
             "'cluster 2'.* not proportional",
             [],
