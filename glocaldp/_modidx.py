@@ -23,6 +23,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'glocaldp/_adapt/adjustment.py'),
                                             'glocaldp._adapt.adjustment._of_columns': ( 'adapt/adjustment.html#_of_columns',
                                                                                         'glocaldp/_adapt/adjustment.py'),
+                                            'glocaldp._adapt.adjustment._searched': ( 'adapt/adjustment.html#_searched',
+                                                                                      'glocaldp/_adapt/adjustment.py'),
                                             'glocaldp._adapt.adjustment._standardised': ( 'adapt/adjustment.html#_standardised',
                                                                                           'glocaldp/_adapt/adjustment.py'),
                                             'glocaldp._adapt.adjustment._step': ( 'adapt/adjustment.html#_step',

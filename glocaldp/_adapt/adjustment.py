@@ -134,19 +134,9 @@ def _as_local(data: GroupedData, block: Block) -> GroupedData:
     return GroupedData(data.index[block.rows], None, ("all",), 0 * rows, blocks)
 
 
-def _clustered(
-    table: GroupedData, scale: Coordinates | None, rng: Generator
-) -> tuple[Pilot, Coordinates]:
-    """A pilot with the clusters of the local block of `table`, and that block's coordinates."""
-    one, empty, slots = np.zeros(len(table), int), np.empty(0), (PILOT_SLOTS, PILOT_SLOTS)
-    labels = one, np.zeros(PILOT_SLOTS, int)
-    pilot = Pilot(
-        table, Prior(), slots, Parts(terms=CUBE), 1, [], [], [one, one], [], *labels, empty, empty
-    )
-    binned = binned_measurements(table._blocks[1])
-    assert binned
-    coordinates = local_coordinates(pilot := pilot.mapped([scale, None]), 1, binned, False, True)
-    pilot, tables = local_tables(pilot, [scale, coordinates], rng)
+def _searched(pilot: Pilot, maps: list[Coordinates | None], rng: Generator) -> Pilot:
+    """`pilot`, which has one cluster, with those that the search finds in these coordinates."""
+    one, (pilot, tables) = pilot.t, local_tables(pilot, maps, rng)
     own, kinds = tables[1], terms_for(pilot, 1).kinds
     own = own._replace(x=np.hstack([own.x, own.design[:, kinds == LEVEL]]))
     if (bounds := pilot.bounds[1]) is not None:
@@ -159,7 +149,27 @@ def _clustered(
         pilot = with_mixtures(pilot, {1: fit}, rng)
         if not fit.used[len(fit.within) :].any():
             pilot = pilot._replace(t=parted(fit, 0.0)[pilot.t])
-    return pilot, local_coordinates(pilot, 1, binned, bool(fit))
+    return pilot
+
+
+def _clustered(
+    table: GroupedData, scale: Coordinates | None, rng: Generator
+) -> tuple[Pilot, Coordinates]:
+    """A pilot with the clusters of the local block of `table`, and that block's coordinates."""
+    one, empty, slots = np.zeros(len(table), int), np.empty(0), (PILOT_SLOTS, PILOT_SLOTS)
+    labels = one, np.zeros(PILOT_SLOTS, int)
+    first = Pilot(
+        table, Prior(), slots, Parts(terms=CUBE), 1, [], [], [one, one], [], *labels, empty, empty
+    ).mapped([scale, None])
+    binned = binned_measurements(table._blocks[1])
+    assert binned
+    coordinates = local_coordinates(first, 1, binned, False, True)
+    for _ in range(2):
+        pilot, before = _searched(first, [scale, coordinates], rng), coordinates
+        coordinates = local_coordinates(pilot, 1, binned, bool(np.ptp(pilot.t)))
+        if np.array_equal(before.transforms.sign, coordinates.transforms.sign):
+            break
+    return pilot, coordinates
 
 # %% ../../nbs/adapt/adjustment.ipynb #033b9fdf
 def _step(variable: Variable, values: np.ndarray) -> float:
