@@ -98,12 +98,11 @@ def check_links(
     edges, sizes = csr_array(counts.astype(np.int32)), counts.sum(axis=0)
     graph = block_array([[None, edges.T], [edges, None]], format="csr")
     for a, b in enumerate(against.tolist()):
-        if a != b and (rows := maximum_flow(graph, a, b).flow_value) < min(
-            20, sizes[[a, b]].min() / 2
-        ):
+        rows = len(labels) if a == b else int(maximum_flow(graph, a, b).flow_value)
+        if rows < min(20, sizes[[a, b]].min() / 2):
             warn(
                 f"Clusters {names[a]} and {names[b]} are seldom in the same group, so the effect "
-                f"between them rests on about {rows} of their rows. Do not rely on it."
+                f"between them rests on about {rows} row{'s' * (rows != 1)}. Do not rely on it."
             )
 
 # %% ../../nbs/outcomes/checks.ipynb #e0f09817
