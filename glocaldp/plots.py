@@ -23,9 +23,9 @@ from ._data.grouped_data import GroupedData
 from ._data.variables import Variable
 from ._fitting.fit import Fit
 from ._fitting.gathering import labelled_counts
-from ._posterior.cluster_names import cluster_order
 from ._posterior.densities import density_band
 from ._posterior.diagnostics import monitored, r_hat_text  # noqa: F401
+from ._posterior.estimate import cluster_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -26,7 +26,7 @@ from glocaldp._analysis.plot_style import (
 from ._base.checks import extra, warn
 from ._outcomes.checks import FEW
 from ._outcomes.row_values import numbers_by_row
-from ._posterior.cluster_names import guessed_rows
+from ._posterior.estimate import guessed_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

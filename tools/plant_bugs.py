@@ -71,14 +71,14 @@ BUGS = [
     ),
     Bug(
         "shared only: an urn of one slot's weight",
-        "_mcmc/shared_only",
+        "_mcmc/collapsed",
         "count[k] * share",
         "share",
         "alone and redraws",
     ),
     Bug(
         "shared only: empty slots ignore gamma",
-        "_mcmc/shared_only",
+        "_mcmc/collapsed",
         "(count + gamma)",
         "count",
         "alone and redraws",
@@ -99,14 +99,14 @@ BUGS = [
     ),
     Bug(
         "shared only: alpha ignores the number of slots",
-        "_mcmc/concentration",
+        "_mcmc/gibbs",
         "spans[m] / slots",
         "1 / slots",
         "alone and redraws",
     ),
     Bug(
         "concentrations: no Jacobian",
-        "_mcmc/concentration",
+        "_mcmc/gibbs",
         "shape * u -",
         "(shape - 1) * u -",
         "reach and diag and auto",
@@ -141,7 +141,7 @@ BUGS = [
     ),
     Bug(
         "intervals: counts ignore their sizes",
-        "_data/discrete",
+        "_data/measurements",
         "counts + 1]) / sizes",
         "counts + 1])",
         "intervals and diag and auto",

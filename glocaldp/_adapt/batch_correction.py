@@ -13,8 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .batch_matching import find_clouds, match_clouds
-from .batch_mixture import BatchMixture, fit_batch_mixture
-from .batch_shifts import best_variances, effects, two_way
+from glocaldp._adapt.batch_mixture import (
+    BatchMixture,
+    best_variances,
+    effects,
+    fit_batch_mixture,
+    two_way,
+)
 from .pilot import Clustered, first_clustering
 from .representation import Coordinates, measurements
 from .transforms import column_slices

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.numerics import LOG_2PI
-from .._model.truncated_normal import truncated_quantile
+from .._model.intervals import truncated_quantile
 
 # %% ../../nbs/adapt/regression.ipynb #20644a8a
 LINE, LEVEL, PRODUCT, CUBE, STEP = range(5)  # the kinds of term

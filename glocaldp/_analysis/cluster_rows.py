@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import listing, one_of
-from .._posterior.cluster_names import cluster_order
+from .._posterior.estimate import cluster_order
 
 # %% ../../nbs/analysis/cluster_rows.ipynb #0786d9d4
 def _check_labels(labels: pd.DataFrame, level: str) -> None:

@@ -11,7 +11,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._posterior.cluster_names import parse_name
+from .._posterior.estimate import parse_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,15 +13,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._base.atomic_folder import recover
+from .._base.atomic_write import recover
 from .._base.checks import listing, warn, whole
 from glocaldp._cli.inputs import (
     grouped_data,
     markers_of,
+    new_rows,
     open_file,
     plotted_columns,
 )
-from .new_rows import new_rows
 from glocaldp._cli.results import (
     FILES,
     NO_EXTRAS,

@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.atomic_folder import publishing
-from .._base.atomic_write import replacing
+from .._base.atomic_write import publishing, replacing
 from .._base.checks import warn
 from .._fitting.fit import Fit
 from .._fitting.stored_table import Extras

@@ -15,8 +15,7 @@ import pandas as pd
 
 from .._base.checks import listing
 from .._base.spelling import as_typed, code_of
-from .discrete import are_numbers, read_sizes
-from .measurements import NO_LIMITS, checked_limits
+from .measurements import NO_LIMITS, are_numbers, checked_limits, read_sizes
 from .variables import Variable, describe
 from .._tables.stored_values import widened
 

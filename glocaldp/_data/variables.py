@@ -16,14 +16,16 @@ import pandas as pd
 from pandas.api import types
 
 from .._base.checks import listing
-from .discrete import rating_levels, read_counts, read_ratings
 from glocaldp._data.measurements import (
     NO_LIMITS,
     Cells,
     Limits,
     as_numbers,
     first_cell,
+    rating_levels,
+    read_counts,
     read_measurements,
+    read_ratings,
 )
 from .._tables.stored_values import holds_lists, unlabelled, widened
 

@@ -22,9 +22,8 @@ from .first_fit import compile_sampler
 from .limits import check_size, feature_count
 from .storage import Saved, read, write
 from .stored_table import same_data
-from .._mcmc.chains import Chain, dispersed_chains
+from .._mcmc.chains import Chain, burnt_in, dispersed_chains
 from .._mcmc.running import Run, Schedule, new_run, run_chains, until_converged
-from .._mcmc.subsample_start import burnt_in
 from .._mcmc.sweep import Plan, plan_for
 from .._model.packing import Packed
 from .._model.prior import Prior

@@ -17,8 +17,7 @@ from numba.core import event
 
 from .._adapt.representation import Hidden
 from .._base.compile_cache import CANNOT_SAVE
-from .._base.compiling import INTERPRETED
-from .._base.linking import address_of
+from .._base.compiling import INTERPRETED, address_of
 from .._base.workers import warm_up
 from .._data.grouped_data import GroupedData
 from .._mcmc.draws import new_record, record_draw

@@ -19,11 +19,10 @@ from .._base.checks import extra, finite, listing, one_of, warn, whole
 from .._base.progress import Progress
 from .._base.workers import Options, announcing, core_count
 from .._cuts.cutting import certainties
-from .._cuts.hierarchy import Hierarchy, hierarchy_of
-from .._cuts.structure import structure_of, tree_table
+from .._cuts.hierarchy import Hierarchy, hierarchy_of, structure_of, tree_table
 from .._data.blocks import blank_rows
 from .._data.grouped_data import GroupedData
-from . import batches, choices, gathering, requests
+from . import batches, choices, gathering
 from .engines import extend, fit_again
 from .recutting import with_cut
 from .stability import refits_of, stability_tables
@@ -36,8 +35,7 @@ from .._groups.shifted_copies import shifted_copies
 from .._outcomes import effects, replication
 from .._outcomes.probabilities import drawn_probabilities
 from .._outcomes.row_values import read_covariates, read_outcome, read_weights
-from .._posterior import densities, prediction, profiles, relevance, rivals, uncertainty
-from .._posterior.cluster_names import marked
+from .._posterior import densities, prediction, profiles, relevance, uncertainty
 from .._posterior.contribution import contribution, undecided
 from glocaldp._posterior.diagnostics import (
     HOW_TO_CUT,
@@ -46,8 +44,10 @@ from glocaldp._posterior.diagnostics import (
     TruncationWarning,
     chain_agreement,
     diagnose,
+    dispute,
     failures,
     full_levels,
+    rivals,
     truncation_problems,
 )
 from glocaldp._posterior.estimate import (
@@ -55,6 +55,7 @@ from glocaldp._posterior.estimate import (
     Estimate,
     estimate_clusters,
     label_frame,
+    marked,
     name_clusters,
 )
 from .._posterior.sample import trace
@@ -775,8 +776,8 @@ class Fit:
         found, named = self._findings(estimate), self._estimate(estimate)
         sorts = len(found.counts) > 4 and len(found.sizes) > 1  # fewer are compared at a glance
         relate = partial(self.outcome, weights=weights, estimate=estimate)
-        related = requests.outcomes(found, relate, survival, outcome, covariates)
-        compared = requests.comparisons(found, partial(self.compare, estimate=estimate), compare)
+        related = gathering.outcomes(found, relate, survival, outcome, covariates)
+        compared = gathering.comparisons(found, partial(self.compare, estimate=estimate), compare)
         analyses = [*compared.values(), *(a for own in related["effects"] for a in own[2:] if a)]
         found.warnings.extend(filter(CODE.search, chain(*(own.notes for own in analyses))))
         again = None
@@ -810,7 +811,7 @@ class Fit:
 
     @cached_property
     def _rivals(self) -> pd.DataFrame:
-        return rivals.rivals(self._posterior, self._estimate("least_squares"), self._cores)
+        return rivals(self._posterior, self._estimate("least_squares"), self._cores)
 
     @property
     def _count(self) -> int:
@@ -922,7 +923,7 @@ class Fit:
         text = f"Not converged after {self.iterations:,} sweeps: {failures(self._checks)}. "
         clusters_pass = self._checks.ok[["n_global", "global_partition"]].all()
         if self._posterior.chains > 1 and self._saved.schedule.thin is None and not clusters_pass:
-            text += rivals.dispute(self.rivals(), self.labels().global_cluster) + " "
+            text += dispute(self.rivals(), self.labels().global_cluster) + " "
         text += "Run longer (raise the iterations or their maximum, or call fit.extend)"
         if self._saved.settings.adapts:
             return f"{text}, or see fit.diagnostics() for the size of the errors."

@@ -11,17 +11,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from .._base.compiling import kernel
-from .._base.linking import address_of, call_at, compiled_key, types_key
+from .._base.compiling import address_of, call_at, compiled_key, kernel, types_key
 from .._base.numerics import copy
-from .collapsed import birth_or_death, draw_atoms, draw_candidates, update_links
-from .concentration import update_concentrations
+from glocaldp._mcmc.collapsed import (
+    birth_or_death,
+    draw_atoms,
+    draw_candidates,
+    link_empty_slots,
+    redraw_local_clusters,
+    update_alpha,
+    update_links,
+)
 from .draws import Record, record_draw
-from .gibbs import blocked_after_rows, blocked_before_rows
+from .gibbs import blocked_after_rows, blocked_before_rows, update_concentrations
 from .incomplete_rows import move_incomplete_rows
 from .row_assignment import assign_rows, gather
 from .row_split_merge import split_or_merge_rows
-from .shared_only import link_empty_slots, redraw_local_clusters, update_alpha
 from .split_merge import split_or_merge_global, split_or_merge_local
 from .state import State, Work, pool
 from .._model.packing import Packed, with_local

@@ -22,10 +22,10 @@ from .._data.measurements import NO_LIMITS
 from .categorical import CATEGORICAL
 from .full_covariance import FULL
 from .gaussian import DIAG, KNOWN, SPHERICAL
+from .intervals import truncated_quantile
 from .prior import Prior, ShapePrior
 from .scaling import Scale, fit_scale, tied_values
 from .terms import TERM, Family, new_term
-from .truncated_normal import truncated_quantile
 
 # %% ../../nbs/model/packing.ipynb #c03f1170
 COVARIANCES = {"spherical": SPHERICAL, "diag": DIAG, "full": FULL}

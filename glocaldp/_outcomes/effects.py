@@ -14,8 +14,13 @@ import pandas as pd
 from .._base.checks import listing, warn
 from .._data.blocks import Block
 from . import checks
-from .cox import CoxRegression
-from .inference import combined, regression_of, score_statistic, solve
+from glocaldp._outcomes.inference import (
+    CoxRegression,
+    combined,
+    regression_of,
+    score_statistic,
+    solve,
+)
 from .probabilities import Drawn, given_covariates
 from .regressions import Problem
 from .row_values import NUMBER, SURVIVAL, Covariates, Outcome

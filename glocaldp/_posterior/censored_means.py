@@ -12,7 +12,7 @@ import numpy as np
 
 from .._adapt.transforms import Transforms
 from .._base.numerics import LOG_2PI
-from .._model.truncated_normal import truncated_quantile
+from .._model.intervals import truncated_quantile
 
 # %% ../../nbs/posterior/censored_means.ipynb #4fa68243
 def _tobit(

@@ -13,10 +13,8 @@ import pandas as pd
 
 from .._base.numerics import softmax
 from .._data.grouped_data import GroupedData
-from .cluster_names import cluster_order
-from .densities import log_terms
-from .estimate import Estimate
-from .parameters import draws_within_budget, effort, parameters
+from .densities import draws_within_budget, effort, log_terms, parameters
+from .estimate import Estimate, cluster_order
 from .sample import Posterior
 from .uncertainty import match
 

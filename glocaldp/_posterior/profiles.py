@@ -18,9 +18,9 @@ from .._adapt.transforms import Transforms
 from .._data.blocks import Block
 from .._model.packing import ColumnSet, modelled
 from .censored_means import IDENTITY, censored_means, scales_for
+from .densities import draws_within_budget, parameters
 from .estimate import Estimate, majority_clusters
 from .least_squares import cross_table
-from .parameters import draws_within_budget, parameters
 from .sample import Posterior
 from .uncertainty import match, matched_draws
 

@@ -19,8 +19,8 @@ from matplotlib.figure import Figure
 from .._analysis.plot_style import cluster_color, cluster_marker, wrapped
 from .._data.blocks import Block
 from .._model.packing import modelled
-from .._posterior.cluster_names import cluster_order
-from .marks import some_rows
+from .._posterior.estimate import cluster_order
+from .cluster_table import some_rows
 from .results import SURE, Results
 from .wording import level_name
 

@@ -17,7 +17,8 @@ from .._outcomes.row_values import NUMBER, SURVIVAL
 from . import figures
 from .advice import without_code
 from .associations import tested
-from glocaldp._report.parts import (
+from .results import Analysis, Effects, FollowUp, Results
+from glocaldp._report.template import (
     Part,
     by_cluster,
     figure,
@@ -26,7 +27,6 @@ from glocaldp._report.parts import (
     table,
     with_intervals,
 )
-from .results import Analysis, Effects, FollowUp, Results
 from .wording import level_name, number_format, p_equals, p_value, percent
 
 # %% ../../nbs/report/outcomes.ipynb #35a326d5

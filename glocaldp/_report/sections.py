@@ -16,8 +16,8 @@ from .._analysis.tree_plot import draw_tree
 from .._analysis.type_plots import draw_shares
 from . import figures
 from .findings import LISTED, NOTABLE, marks_in_words
-from .parts import Part, by_cluster, figure, formatted, table, with_intervals
 from .results import SHOWN, SURE, Results
+from .template import Part, by_cluster, figure, formatted, table, with_intervals
 from .wording import counted, in_series, named, percent
 from .._tree.valleys import RULE
 

@@ -10,7 +10,7 @@ from unittest import mock
 
 import pytest
 
-from glocaldp._base.atomic_folder import publishing, recover
+from glocaldp._base.atomic_write import publishing, recover
 
 NAMES = ["a", "b", "c"]
 

@@ -17,8 +17,7 @@ from glocaldp._base import progress
 from glocaldp._base.workers import Options
 from glocaldp._fitting import engines
 from glocaldp._fitting.adapting import fused
-from glocaldp._posterior.diagnostics import diagnose
-from glocaldp._posterior.monte_carlo_error import monte_carlo_error
+from glocaldp._posterior.diagnostics import diagnose, monte_carlo_error
 
 
 def three_clusters(rows, apart):

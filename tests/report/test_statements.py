@@ -11,11 +11,10 @@ import pytest
 from glocaldp import GLocalDP, GroupedData, Prior, load
 from glocaldp._posterior.diagnostics import check, failures
 from glocaldp._report import figures, outcomes, sections
-from glocaldp._report.appendix import appendix
 from glocaldp._report.files import tables
 from glocaldp._report.findings import MARKS, TRUST, answers
 from glocaldp._report.methods import methods
-from glocaldp._report.page import report_html
+from glocaldp._report.page import appendix, report_html
 from glocaldp._report.results import SHOWN
 from glocaldp._tables.read_write import write_table
 
