@@ -19,8 +19,7 @@ setup(
     keywords=settings["keywords"].split(),
     license_expression=settings["license"],
     python_requires=">=" + settings["min_python"],
-    # Code that only the study pages and the site's build use stays out of the wheel.
-    packages=find_packages(include=["glocaldp", "glocaldp.*"], exclude=["*._studies", "*._site"]),
+    packages=find_packages(include=["glocaldp", "glocaldp.*"], exclude=["*._site"]),
     package_data={settings["lib_path"]: ["py.typed"]},
     install_requires=settings["requirements"].split(),
     extras_require={

@@ -19,7 +19,7 @@ from nbdev.serve import proc_nbs
 from nbformat import NotebookNode
 from report import report
 
-from glocaldp._site.downloads import downloadable, readers_copy
+from website.downloads import downloadable, readers_copy
 
 ROOT = Path(__file__).resolve().parent.parent
 NBS = ROOT / "nbs"

@@ -16,7 +16,7 @@ from pathlib import Path
 import nbformat
 from report import report
 
-from glocaldp._site.downloads import downloadable, readers_copy
+from website.downloads import downloadable, readers_copy
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = {"load_tcga_gi": "GLOCALDP_DATA", '"#| tables': "GLOCALDP_BENCHMARK"}

@@ -42,6 +42,9 @@ if __name__ == "__main__":
     parser.add_argument("notebooks", nargs="+", type=Path)
     parser.add_argument("--slow", action="store_true")
     flags = parser.parse_args()
+    # The slow cells that take pictures of the report import `website` from this folder.
+    search = [str(Path(__file__).resolve().parent), os.environ.get("PYTHONPATH", "")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, search))
     for path in flags.notebooks:
         print(path, flush=True)
         refresh(path, flags.slow)

@@ -13,7 +13,7 @@ import matplotlib
 import nbformat
 import pytest
 
-from glocaldp._site.downloads import downloadable, readers_copy
+from website.downloads import downloadable, readers_copy
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "nbs").glob("**/[!_.]*.ipynb"))
@@ -85,3 +85,11 @@ def test_every_planted_bug_still_has_its_place():
     for bug in runpy.run_path(str(ROOT / "tools" / "plant_bugs.py"))["BUGS"]:
         source = (ROOT / "glocaldp" / f"{bug.module}.py").read_text()
         assert source.count(bug.right) == 1, bug.what
+
+
+def test_a_download_has_no_directives_or_links_to_pages_and_hides_its_solutions():
+    copy = readers_copy(downloadable()[0])
+    assert not any("#|" in cell.source or ".ipynb)" in cell.source for cell in copy.cells)
+    assert any(cell.metadata.get("jupyter") for cell in copy.cells)
+    offered = {path.stem for path in downloadable()}
+    assert "clinical_table" in offered and "installing" not in offered

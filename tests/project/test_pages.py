@@ -11,7 +11,10 @@ from execnb.nbio import read_nb
 from interface import public_objects
 from nbdev.processors import FilterDefaults
 
-from glocaldp._site.names import addresses, public_names
+from website.contents import internal_pages, list_of_internals, neighbours
+from website.entries import entry, index_of_names
+from website.links import link_names
+from website.names import addresses, public_names
 
 NBS = Path(__file__).parents[2] / "nbs"
 NOTEBOOKS = sorted(NBS.glob("**/[!_.]*.ipynb"))
@@ -107,3 +110,28 @@ def test_a_lesson_has_its_parts(path):
     exercises = text[places[2] : places[3]]
     questions = re.findall(r"(?m)^\*\*\d\.\*\*", exercises)
     assert len(questions) == exercises.count("code-summary: Solution") >= 3
+
+
+def test_names_lead_to_their_entries():
+    assert addresses()["Fit.labels"] == "reference/fit.ipynb#fit.labels"
+    assert addresses()["glocaldp.markers"] == "reference/expression.ipynb#glocaldp.markers"
+    assert addresses()["glocaldp.plots"] == "reference/plots.ipynb"
+    assert "summary" not in public_names()
+
+
+def test_an_entry_has_its_anchor_and_signature_and_the_index_every_name():
+    assert "{#load}" in entry("load") and "**roles" in entry("GroupedData.infer")
+    assert index_of_names().count("\n") == len(public_names()) + 1
+
+
+def test_a_bare_method_is_linked_only_on_the_pages_for_users():
+    text = "`fit.labels(estimate='vi')`, `summary`, [`Fit`](there.ipynb) and `seed`"
+    assert link_names(text, "guides", set()).count("../reference/fit.ipynb#fit.") == 2
+    assert link_names(text, "guides", {"summary"}).count("reference") == 1
+    assert link_names(text, "posterior", set()).count("reference") == 1
+
+
+def test_every_internal_page_is_listed_and_linked_to_its_neighbours():
+    first, second, *_ = internal_pages()
+    assert list_of_internals().count(".ipynb): ") == len(internal_pages())
+    assert "Previous" not in neighbours(first) and f"(../{second})" in neighbours(first)
