@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 NOTEBOOKS ?= $(wildcard nbs/*.ipynb nbs/*/*.ipynb)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/pytest -q -rs -n auto --dist worksteal
-BENCHMARKS := $(addprefix nbs/studies/,default_fit.ipynb local_variables.ipynb default_speed.ipynb benchmarks.ipynb kernel_benchmarks.ipynb large_tables.ipynb)
+BENCHMARKS := $(addprefix nbs/studies/,default_fit.ipynb local_variables.ipynb default_speed.ipynb)
 # The first page of the case study stores the embedding that the others read.
 STUDIES := nbs/index.ipynb nbs/guides/report.ipynb nbs/guides/batches.ipynb \
 	$(addprefix nbs/analysis/,markers.ipynb tcga.ipynb embedding.ipynb) \
@@ -68,10 +68,10 @@ data-check: .venv/tools
 	$(ONE_THREAD) $(BIN)/pytest -q -rs -m studies -k "$(ONLY)"
 
 studies: export
-	$(BIN)/python tools/run_notebooks.py --slow $(STUDIES)
+	$(BIN)/python tools/run_notebooks.py --slow --only "$(ONLY)" $(STUDIES)
 
 bench: export
-	$(BIN)/python tools/run_notebooks.py --slow $(BENCHMARKS)
+	$(BIN)/python tools/run_notebooks.py --slow --only "$(ONLY)" $(BENCHMARKS)
 
 planted-bugs: .venv/tools
 	$(BIN)/python tools/plant_bugs.py

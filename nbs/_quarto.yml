@@ -69,8 +69,6 @@ website:
               - tables/read_write.ipynb
           - section: "Further analysis"
             contents:
-              - analysis/plots.ipynb
-              - analysis/trace_plots.ipynb
               - analysis/survival.ipynb
               - analysis/markers.ipynb
               - analysis/embedding.ipynb
@@ -81,14 +79,10 @@ website:
             contents:
               - studies/paper_map.ipynb
               - studies/scenarios.ipynb
-              - studies/against_hdp.ipynb
-              - studies/hdp_samplers.ipynb
               - analysis/tcga.ipynb
               - studies/case_study.ipynb
               - studies/case_study_defaults.ipynb
               - studies/case_study_outcomes.ipynb
-              - studies/sensitivity.ipynb
-              - studies/no_embedding.ipynb
           - section: "Ours"
             contents:
               - studies/default_fit.ipynb
@@ -99,20 +93,14 @@ website:
               - studies/group_questions.ipynb
               - studies/outcomes.ipynb
               - studies/default_prior.ipynb
-              - studies/benchmarks.ipynb
-              - studies/kernel_benchmarks.ipynb
-              - studies/large_tables.ipynb
       - section: "Reference"
         contents:
           - reference/names.ipynb
-          - reference/read_table.ipynb
           - reference/grouped_data.ipynb
           - reference/glocal_dp.ipynb
           - reference/fit.ipynb
-          - reference/plots.ipynb
-          - reference/survival.ipynb
+          - analysis/plots.ipynb
           - reference/expression.ipynb
-          - reference/estimator.ipynb
           - reference/simulate.ipynb
           - reference/glossary.ipynb
       - contributing.ipynb

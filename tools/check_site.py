@@ -43,7 +43,7 @@ SEARCHES = {
     "batch": "guides/batches.html",
     "LOD": "guides/detection_limits.html",
     "missing values": "guides/your_own_data.html",
-    "logrank_test": "reference/survival.html",
+    "logrank_test": "reference/expression.html",
     "Gibbs sampling": "course/05_gibbs.html",
 }
 LINKED_HEADINGS = ("reference/fit.html#fit.membership", "course/05_gibbs.html#exercises")

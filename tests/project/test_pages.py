@@ -115,7 +115,7 @@ def test_a_lesson_has_its_parts(path):
 def test_names_lead_to_their_entries():
     assert addresses()["Fit.labels"] == "reference/fit.ipynb#fit.labels"
     assert addresses()["glocaldp.markers"] == "reference/expression.ipynb#glocaldp.markers"
-    assert addresses()["glocaldp.plots"] == "reference/plots.ipynb"
+    assert addresses()["glocaldp.plots"] == "analysis/plots.ipynb"
     assert "summary" not in public_names()
 
 

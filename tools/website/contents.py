@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import groupby
+from typing import Any
 
 import yaml
 from execnb.nbio import read_nb
@@ -9,9 +10,20 @@ from nbdev.config import get_config
 
 
 @cache
+def _configuration() -> dict[str, Any]:
+    return yaml.safe_load((get_config().nbs_path / "_quarto.yml").read_text("utf-8"))
+
+
+def reference_pages() -> list[str]:
+    """The paths of the pages in the sidebar's Reference, which alone may hold entries."""
+    parts = _configuration()["website"]["sidebar"]["contents"]
+    sections = {part.get("section"): part for part in parts if isinstance(part, dict)}
+    return sections["Reference"]["contents"]
+
+
 def internal_pages() -> list[str]:
     """The paths of the internal pages within `nbs`, in the order in which to read them."""
-    return yaml.safe_load((get_config().nbs_path / "_quarto.yml").read_text("utf-8"))["internals"]
+    return _configuration()["internals"]
 
 
 def _title_and_description(page: str) -> tuple[str, str]:

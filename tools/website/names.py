@@ -14,6 +14,7 @@ from execnb.nbio import read_nb
 from nbdev.config import get_config
 
 import glocaldp
+from website.contents import reference_pages
 
 Definition = ast.FunctionDef | ast.ClassDef
 _RETURNED = {"glocaldp._posterior.uncertainty.CredibleBall", "glocaldp._data.simulation.Simulated"}
@@ -52,12 +53,12 @@ _MODULE = re.compile(r"# (glocaldp\.\w+)\n")
 def addresses() -> dict[str, str]:
     """Where each name's entry is, from the root of the site. A module leads to its heading."""
     found = {}
-    for path in sorted((get_config().nbs_path / "reference").glob("*.ipynb")):
-        for cell in read_nb(path).cells[1:]:
+    for page in reference_pages():
+        for cell in read_nb(get_config().nbs_path / page).cells[1:]:
             if module := _MODULE.match(cell.source):
-                found[module[1]] = f"reference/{path.name}#{module[1]}"
+                found[module[1]] = f"{page}#{module[1]}"
             elif entry := ENTRY.fullmatch(cell.source):
-                found[entry[1]] = f"reference/{path.name}#{entry[1].lower()}"
-                found.setdefault(public_names()[entry[1]].module, f"reference/{path.name}")
+                found[entry[1]] = f"{page}#{entry[1].lower()}"
+                found.setdefault(public_names()[entry[1]].module, page)
     del found["glocaldp"]
     return found

@@ -14,10 +14,14 @@ from execnb.nbio import mk_cell
 from nbdev.config import get_config
 from nbdev.process import Processor
 
-from website.contents import internal_pages, list_of_internals, neighbours
+from website.contents import internal_pages, list_of_internals, neighbours, reference_pages
 from website.entries import entry, index_of_names
 from website.links import link_names
 from website.names import ENTRY, public_names
+
+
+def _page(path: Path) -> str:
+    return path.resolve().relative_to(get_config().nbs_path.resolve()).as_posix()
 
 
 class Reference(Processor):
@@ -25,13 +29,14 @@ class Reference(Processor):
 
     def end(self) -> None:
         path = Path(self.nb.path_).resolve()
-        folder = "" if path.parent == get_config().nbs_path.resolve() else path.parent.name
+        page = _page(path)
+        folder = page.rpartition("/")[0]
         defined = set(re.findall(r'"def (\w+)\(', path.read_text("utf-8")))
         own = defined - public_names().keys()
         for cell in self.nb.cells:
             if cell.cell_type != "markdown" or not cell.source:
                 continue
-            if folder == "reference" and (heading := ENTRY.fullmatch(cell.source)):
+            if page in reference_pages() and (heading := ENTRY.fullmatch(cell.source)):
                 cell.source = entry(heading[1])
             elif cell.source == "<!-- the index of names -->":
                 cell.source = index_of_names()
@@ -42,7 +47,7 @@ class Navigation(Processor):
     """Name the page after its notebook, and add the links to and from the internal pages."""
 
     def end(self) -> None:
-        page = Path(self.nb.path_).resolve().relative_to(get_config().nbs_path.resolve()).as_posix()
+        page = _page(Path(self.nb.path_))
         front_matter = self.nb.cells[0]
         front_matter.source = re.sub(r"(?m)^output-file: .*\n", "", front_matter.source)
         if page == "internals.ipynb":
