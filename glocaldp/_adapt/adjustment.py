@@ -14,7 +14,8 @@ import numpy as np
 from numpy.random import Generator
 
 from .batch_correction import least_value, log_jacobian, shifted_block
-from .conditional import Predictors, column_means
+from .conditional import Predictors, column_means, without_clusters
+from .local_mixture import Mixture, Table, table_of
 from glocaldp._adapt.local_search import (
     best_mixture,
     local_coordinates,
@@ -29,7 +30,7 @@ from .pilot import PILOT_SLOTS
 from .pilot_state import REACH, Parts, Pilot, binned_measurements, kmeans
 from .regression import CUBE, LEVEL, PRODUCT, Terms, regress
 from .representation import Coordinates, measurements
-from .transforms import Transforms
+from .transforms import Binned, Transforms
 from .._base.checks import listing
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
@@ -120,9 +121,39 @@ class CovariateEffects(NamedTuple):
             for name, columns in self.affected().items()
         ]
 
+# %% ../../nbs/adapt/adjustment.ipynb #228d3e5c
+def _completed(pilot: Pilot, labels: np.ndarray, rng: Generator) -> Table:
+    """The table to search, with the cells that are intervals drawn within the clusters `labels`."""
+    block, covariates, terms = pilot.block(1), pilot.predictors(1), terms_for(pilot, 1)
+    assert block.bounds is not None
+    design, q = terms.values(*covariates), pilot.values[1].shape[1]
+    design, prices = design - column_means(design), terms.prices(len(design))
+    values = regress(block.values[:, :q], block.bounds[..., :q], design, prices, labels).completed
+    block = block._replace(values=np.hstack([values, block.values[:, q:]]), bounds=None)
+    return table_of(block, covariates, *without_clusters(block, covariates, terms), rng)
+
+
+def _untransformed_beyond_limits(block: Block, learned: Coordinates) -> Coordinates:
+    """The `learned` coordinates, with no projection and no transform of a tail that is censored."""
+    columns, signs = learned.columns, learned.transforms.sign
+    unseen = np.array(
+        [(block.censored(c) == sign).any() for c, sign in zip(columns, signs, strict=True)]
+    )
+    transforms = learned.transforms._replace(sign=signs * ~unseen)
+    values = transforms.apply(measurements(block, columns))
+    return Coordinates(columns, transforms, *centres_and_spreads(values))
+
+
+def _near_limits(fit: Mixture, table: Table, recorded: np.ndarray) -> Mixture:
+    """`fit` with no cluster's mean more than two deviations outside the `recorded` values."""
+    means = fit.intercepts + fit.memberships @ table.design @ fit.slopes / fit.sizes[:, None]
+    reach = 2 * np.sqrt(fit.within.diagonal())
+    near = means.clip(np.fmin.reduce(recorded) - reach, np.fmax.reduce(recorded) + reach)
+    return fit._replace(intercepts=fit.intercepts + near - means)
+
 # %% ../../nbs/adapt/adjustment.ipynb #806e797a
 def _as_local(data: GroupedData, block: Block) -> GroupedData:
-    """A table that shares the covariates and any batch, and whose one group has `block`."""
+    """A table of one group that has `block` as local columns, and the covariates as shared."""
     assert data._covariates
     rows, covariates = np.arange(len(block.rows)), data._covariates.take(block.rows)
     if data._batches:
@@ -134,13 +165,15 @@ def _as_local(data: GroupedData, block: Block) -> GroupedData:
     return GroupedData(data.index[block.rows], None, ("all",), 0 * rows, blocks)
 
 
-def _searched(pilot: Pilot, maps: list[Coordinates | None], rng: Generator) -> Pilot:
-    """`pilot`, which has one cluster, with those that the search finds in these coordinates."""
+def _searched(
+    pilot: Pilot, maps: list[Coordinates | None], earlier: np.ndarray, rng: Generator
+) -> Pilot:
+    """`pilot` with the clusters found in these coordinates. `earlier` ones fill in intervals."""
     one, (pilot, tables) = pilot.t, local_tables(pilot, maps, rng)
     own, kinds = tables[1], terms_for(pilot, 1).kinds
+    if pilot.bounds[1] is not None and np.ptp(earlier):
+        own = _completed(pilot, earlier, rng)
     own = own._replace(x=np.hstack([own.x, own.design[:, kinds == LEVEL]]))
-    if (bounds := pilot.bounds[1]) is not None:
-        own.y[:] = np.where(np.isinf(bounds).any(axis=0), pilot.values[1], own.y)
     left = np.hstack([own.left, 2 * own.levels])
     many = (
         (kmeans(left, min(count, max(2, len(one) // 8)), False, rng), True) for count in (4, 12)
@@ -148,8 +181,14 @@ def _searched(pilot: Pilot, maps: list[Coordinates | None], rng: Generator) -> P
     if fit := best_mixture(own, chain(many, starts_for(own, one, own.x, rng)), False, rng)[0]:
         pilot = with_mixtures(pilot, {1: fit}, rng)
         if not fit.used[len(fit.within) :].any():
-            pilot = pilot._replace(t=parted(fit, 0.0)[pilot.t])
+            pilot = pilot._replace(t=parted(_near_limits(fit, own, pilot.values[1]), 0.0)[pilot.t])
     return pilot
+
+
+def _coordinates(pilot: Pilot, binned: Binned, start: bool) -> Coordinates:
+    """The coordinates in which to search, given the clusters of `pilot`."""
+    found = local_coordinates(pilot, 1, binned, bool(np.ptp(pilot.t)), start)
+    return found if found.projection else _untransformed_beyond_limits(pilot.data._blocks[1], found)
 
 
 def _clustered(
@@ -158,55 +197,42 @@ def _clustered(
     """A pilot with the clusters of the local block of `table`, and that block's coordinates."""
     one, empty, slots = np.zeros(len(table), int), np.empty(0), (PILOT_SLOTS, PILOT_SLOTS)
     labels = one, np.zeros(PILOT_SLOTS, int)
-    first = Pilot(
+    pilot = first = Pilot(
         table, Prior(), slots, Parts(terms=CUBE), 1, [], [], [one, one], [], *labels, empty, empty
     ).mapped([scale, None])
     binned = binned_measurements(table._blocks[1])
     assert binned
-    coordinates = local_coordinates(first, 1, binned, False, True)
+    coordinates = _coordinates(first, binned, start=True)
     for _ in range(2):
-        pilot, before = _searched(first, [scale, coordinates], rng), coordinates
-        coordinates = local_coordinates(pilot, 1, binned, bool(np.ptp(pilot.t)))
-        if np.array_equal(before.transforms.sign, coordinates.transforms.sign):
+        pilot, before = _searched(first, [scale, coordinates], pilot.t, rng), coordinates
+        coordinates = _coordinates(pilot, binned, start=False)
+        redrawn = pilot.bounds[1] is not None and np.ptp(pilot.t)
+        if not redrawn and np.array_equal(before.transforms.sign, coordinates.transforms.sign):
             break
     return pilot, coordinates
 
 # %% ../../nbs/adapt/adjustment.ipynb #033b9fdf
-def _step(variable: Variable, values: np.ndarray) -> float:
-    """The smallest gap between the values of a measurement, if any are tied."""
-    distinct = np.unique(seen := values[~np.isnan(values)])
-    return 0.0 if variable.discrete or len(distinct) == len(seen) else np.diff(distinct).min()
-
-
-def _of_columns(block: Block, learned: Coordinates) -> Coordinates:
-    """The `learned` coordinates, with no projection and no transform of a tail that is censored."""
-    columns, signs = learned.columns, learned.transforms.sign
-    unseen = np.array(
-        [(block.censored(c) == sign).any() for c, sign in zip(columns, signs, strict=True)]
-    )
-    transforms = learned.transforms._replace(sign=signs * ~unseen)
-    values = transforms.apply(measurements(block, columns))
-    return Coordinates(columns, transforms, *centres_and_spreads(values))
+def _step(block: Block, c: int) -> float:
+    """The unit to which column `c` was rounded, in the user's units; 0 if no exact cells tie."""
+    exact = block.values[~np.isnan(block.values[:, c]) & ~block.in_interval(c), c]
+    gaps = np.diff(np.sort(exact))
+    tied = gaps.any() and not gaps.all() and not block.variables[c].discrete
+    return gaps[gaps > 0].min() if tied else 0.0
 
 
 def _learn(data: GroupedData, block: Block) -> Adjustment | None:
     """The adjustment of one block; None if it needs none."""
     assert data._covariates
-    rng, table, count = (
-        np.random.default_rng(0),
-        _as_local(data, block),
-        len(data._covariates.variables),
-    )
+    rng, table = np.random.default_rng(0), _as_local(data, block)
+    count = len(data._covariates.variables)  # any later column of the shared block is the batch
     order = subsample(table, canonical_order(table), rng)
     order.columns[0] = np.arange(len(table._blocks[0].variables))
     table = arranged(table, order)
     if all(variable.levels is not None for variable in table._blocks[1].variables):
         return None
     pilot, coordinates = _clustered(table, _standardised(data._covariates), rng)
-    wide, coordinates = (
-        coordinates.projection is not None,
-        _of_columns(table._blocks[1], coordinates),
-    )
+    if wide := coordinates.projection is not None:
+        coordinates = _untransformed_beyond_limits(table._blocks[1], coordinates)
 
     terms, rows = terms_for(pilot, 1), np.flatnonzero(pilot.labels(1) >= 0)
     design, own = terms.values(*pilot.predictors(1))[rows], table._blocks[1].take(rows)
@@ -223,7 +249,7 @@ def _learn(data: GroupedData, block: Block) -> Adjustment | None:
         centre[kept],
         slopes[kept],
         np.array([least_value(block, c, np.arange(len(block.rows))) for c in columns]),
-        moved * np.array([_step(block.variables[c], block.values[:, c]) for c in columns]),
+        moved * np.array([_step(block, c) for c in columns]),
     )
 
 
