@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import listing, warn
+from .._cuts.leaves import Points, leaf_gaussians
 from .._data.grouped_data import GroupedData
 from .._model.packing import modelled
 from .checks import FEW
+from .row_values import indicators
 from .._posterior.estimate import Estimate
 from .._posterior.least_squares import cross_table
 from .._posterior.prediction import new_probabilities
-from .._posterior.profiles import weighted_means
 from .._posterior.sample import Posterior
 from .._tables.foreign_frames import as_pandas
 
@@ -95,16 +96,10 @@ def _untied(x: np.ndarray) -> np.ndarray:
 
 
 def _gaussians(x: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each cluster's mean and covariance, which is shrunk to the pooled one; and that."""
-    means = np.nan_to_num([weighted_means(own, labels, np.ones(len(own)))[0] for own in x.T]).T
-    left, d = np.nan_to_num(x - means[labels]), x.shape[1]
-    scatters = np.array([left[labels == k].T @ left[labels == k] for k in range(len(means))])
-    pooled = scatters.sum(axis=0) / len(x) + 1e-4 * np.eye(d)
-    return (
-        means,
-        (scatters + (d + 2) * pooled) / (np.bincount(labels) + d + 2)[:, None, None],
-        pooled,
-    )
+    """Each cluster's size, mean and covariance. A missing cell counts as its cluster's mean."""
+    cells = pd.DataFrame(x)
+    filled = cells.fillna(cells.groupby(labels).transform("mean")).fillna(0).to_numpy()
+    return leaf_gaussians(Points(filled, ~np.isnan(x).all(axis=1)), labels)
 
 # %% ../../nbs/outcomes/replication.ipynb #292d85b7
 def _tails(x: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
@@ -123,7 +118,7 @@ def _tails(x: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> np.ndar
 def _geometry(
     posterior: Posterior, labels: np.ndarray, rows: GroupedData, predicted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The clusters' valleys in the new `rows`, and flags for those that are unfamiliar."""
+    """The `valleys` of the clusters in the new `rows`, and flags for the unfamiliar rows."""
     found = np.full((2, labels.max() + 1), np.nan)
     if (learned := posterior.learned_layout.learned[0]) is None:  # only categories are shared
         return found, np.zeros(len(rows), bool)
@@ -132,12 +127,20 @@ def _geometry(
         for data in (posterior.data, rows)
     )
     ours[learned.outliers] = np.nan
-    means, covariances, pooled = _gaussians(_untied(ours), labels)
+    sizes, means, covariances = _gaussians(_untied(ours), labels)
+    pooled = np.average(covariances, axis=0, weights=sizes)
     least = min(0.05 / len(rows), _tails(ours, means, covariances).min())
     sphering, complete = np.linalg.inv(np.linalg.cholesky(pooled)).T, ~np.isnan(theirs).any(axis=1)
     unfamiliar = _tails(theirs, means, covariances) <= least
     present = np.bincount(predicted[~unfamiliar], minlength=len(means)) >= FEW
-    found[:, present] = valleys(means[present] @ sphering, _untied(theirs[complete]) @ sphering)
+    if not complete.all() and present.sum() > 1:
+        warn(
+            f"A shared measurement is missing in {(~complete).sum():,} of the other cohort's "
+            f"{len(rows):,} rows ({listing(rows.index[~complete].tolist(), 3)}). They are "
+            "labelled, but are left out of valley and p_one_cloud."
+        )
+    counted = _untied(theirs[complete & ~unfamiliar])
+    found[:, present] = valleys(means[present] @ sphering, counted @ sphering)
     return found, unfamiliar
 
 # %% ../../nbs/outcomes/replication.ipynb #5f87635f
@@ -164,9 +167,12 @@ def _profiles(cohorts: list[tuple[GroupedData, np.ndarray]], count: int) -> pd.D
         block, columns = data._blocks[0], {}
         for c, variable in enumerate(block.variables):
             values = modelled(block, c) if variable.log else block.values[:, c]
-            for code, level in enumerate(variable.levels or [None]):
-                own = pd.Series((values == code) + 0 * values if variable.levels else values)
-                means = own.groupby(labels).mean().reindex(range(count)).to_numpy()
+            levels = variable.levels or [None]
+            own = pd.DataFrame(
+                indicators(values, range(len(levels))) if variable.levels else values
+            )
+            by_level = own.groupby(labels).mean().reindex(range(count)).to_numpy().T
+            for level, means in zip(levels, by_level, strict=True):
                 columns[variable.name, level] = np.exp(means) if variable.log else means
         tables.append(columns)
     lines = [
@@ -186,7 +192,10 @@ def replication(
     fresh: list[np.ndarray],
     judged: bool,
 ) -> dict[str, pd.DataFrame]:
-    """The tables of `Fit.replicate`. The first `fresh` labelling may be `judged` by evidence."""
+    """The tables of `Fit.replicate`, given one or more `fresh` labellings of the new `rows`.
+
+    The first is `judged` if it is an uncut default fit, which itself asks for evidence.
+    """
     labels, count = posterior.unpack(estimate.global_codes), len(estimate.global_names)
     chances = new_probabilities(posterior, estimate, rows)[0]
     predicted = chances.argmax(axis=1)

@@ -67,6 +67,48 @@ def test_other_kinds_of_column_are_adjusted_alike():
     )
 
 
+def censored(slope, share, side=1, apart=0.0, older=0.0, two_ages=False):
+    """Two correlated columns, with a `share` of each below a limit, or above it if `side` is -1."""
+    rng, kind = np.random.default_rng(0), np.arange(ROWS) % 2
+    age = rng.choice([-1.0, 1], ROWS) if two_ages else rng.normal(older * kind)
+    x = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], ROWS)
+    frame = side * pd.DataFrame(x + (slope * age + apart * kind)[:, None]).add_prefix("x")
+    ends = side * (side * frame).quantile(share)
+    limits = {name: (end, None)[::side] for name, end in ends.items()}
+    return GroupedData.from_frame(
+        frame.assign(age=side * age), shared=["x0", "x1"], limits=limits, adjust=["age"]
+    )
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"slope": 1, "share": 0.25},
+        {"slope": 1, "share": 0.5, "side": -1},
+        {"slope": 0, "share": 0.3},
+        {"slope": 2.5, "share": 0.25, "two_ages": True},
+        {"slope": 1, "share": 0.4, "apart": 6, "older": 1.5},
+        {"slope": 1, "share": 0.5, "apart": 6, "older": 1.5},  # one cluster is wholly censored
+        {"slope": 0, "share": 0.5, "apart": 6, "older": 1.5},
+    ],
+    ids=str,
+)
+def test_a_detection_limit_does_not_flatten_the_slope(setting):
+    data = censored(**setting)
+    before, after = data.to_frame(), learn_covariate_effects(data).adjusted(data).to_frame()
+    for c, name in enumerate(data.shared):
+        exact = ~data._blocks[0].in_interval(c)
+        shifts = (before[name][exact].astype(float) - after[name][exact].astype(float)).to_numpy()
+        slope = np.polyfit(before.age[exact], shifts, 1)[0]
+        assert abs(slope - setting["slope"]) < 4 / np.sqrt(exact.sum())
+
+
+def test_one_censored_cloud_is_not_split_by_its_covariate():
+    data = censored(2.5, 0.25, two_ages=True)
+    fit = GLocalDP().fit(data, seed=1, iterations=400, chains=2, progress=False)
+    assert fit.labels().global_cluster.nunique() == 1
+
+
 def test_whole_numbers_stay_whole():
     data = GroupedData.from_frame(table(slope=0.3).round(), shared=["x0", "x1"], adjust=["age"])
     adjusted = learn_covariate_effects(data).adjusted(data).to_frame()
@@ -77,7 +119,7 @@ def test_whole_numbers_stay_whole():
 def adjusted():
     frame = table(slope=0.3, older=10)
     data = GroupedData.from_frame(frame, shared=["x0", "x1"], adjust=["age", "sex"])
-    return frame, GLocalDP().fit(data, seed=1, progress=False)
+    return frame, GLocalDP().fit(data, seed=1, iterations=400, chains=2, progress=False)
 
 
 def test_the_clusters_are_what_the_covariates_leave(adjusted):

@@ -113,7 +113,8 @@ def trial():
         arm=np.where(frame.patient < 4, "control", "drug"),
         age=50 + 10 * frame.high + rng.normal(size=800),
     )
-    fit = GLocalDP().fit(GroupedData.from_frame(frame, "patient", ["x"]), seed=1, progress=False)
+    data = GroupedData.from_frame(frame, "patient", ["x"])
+    fit = GLocalDP().fit(data, seed=1, iterations=400, chains=2, progress=False)
     return frame, fit, fit.labels().global_cluster[frame.high].mode()[0]
 
 
@@ -145,17 +146,26 @@ def test_a_treatment_is_tested_by_group_however_it_is_given(trial):
 
 def test_a_column_of_rows_is_compared_by_cluster(trial):
     frame, fit, cluster = trial
-    with pytest.warns(UserWarning, match="missing in row 5000"):
+    with pytest.warns(UserWarning, match="missing in row 5000.* 1 of the 800 rows"):
         table = fit.compare(frame.age.mask(frame.index == 5000))
     line = table.set_index("global_cluster").loc[cluster]
     assert line.unit == "row" and line.lower < 10 < line.upper and line.p_adjusted < 1e-9
     assert line["mean"] == pytest.approx(60, abs=4 / np.sqrt(300))
 
 
+@pytest.mark.filterwarnings("ignore:The covariate is missing")
+def test_a_row_that_is_alone_in_its_group_is_named(trial):
+    frame, fit, _ = trial
+    alone, *others = frame.index[frame.patient == 0]
+    with pytest.warns(UserWarning, match=f"No other row in the group of row {alone} "):
+        fit.compare(frame.age.drop(others))
+
+
 def test_some_rows_are_not_mistaken_for_numbered_groups():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"g": np.arange(200) % 4, "x": rng.normal(9 * rng.integers(2, size=200))})
-    fit = GLocalDP().fit(GroupedData.from_frame(frame, "g", ["x"]), seed=1, progress=False)
+    data = GroupedData.from_frame(frame, "g", ["x"])
+    fit = GLocalDP().fit(data, seed=1, iterations=200, chains=2, progress=False)
     with pytest.warns(UserWarning, match="missing in row 150"):
         assert set(fit.compare((frame.x + 1)[:150]).unit) == {"row"}
 

@@ -20,7 +20,8 @@ SCALES = [NUMBER, YES_OR_NO, SURVIVAL]
 
 
 def fitted(frame, *roles):
-    return GLocalDP().fit(GroupedData.from_frame(frame, *roles), seed=1, progress=False)
+    data = GroupedData.from_frame(frame, *roles)
+    return GLocalDP().fit(data, seed=1, iterations=400, chains=2, progress=False)
 
 
 @pytest.fixture(scope="module")
@@ -161,6 +162,16 @@ def test_doubt_about_the_clusters_widens_the_interval():
         ),
         (lambda f: {"outcome": f.x}, "made from 'x'", []),
         (
+            lambda f: {"time": f.time, "event": f.event * (f.site != "b")},
+            "The 120 rows to compare in group 'b' have no events",
+            [],
+        ),
+        (
+            lambda f: {"outcome": f.responded.mask(f.site == "b", 1)},
+            "The 120 rows to compare in group 'b' have the same outcome",
+            [],
+        ),
+        (
             lambda f: {
                 "outcome": f.score.where(((f.kind == 3) == (f.site == "c")) | (f.index < 9))
             },
@@ -251,6 +262,26 @@ def test_a_subtype_is_told_from_its_marker(subtypes, scale):
     )  # which has too little power
     assert np.isnan(own.p_beyond_columns["b", "2a"])
     plot_effects(table)
+
+
+def test_rows_without_a_local_value_are_counted(subtypes):
+    frame = subtypes[0][:600]
+    frame = frame.assign(marker=frame.marker.mask(frame.index < 30))
+    fit = fitted(frame, "g", ["x"], {"a": ["marker"]})
+    score = np.random.default_rng(1).normal(frame.high)
+    with pytest.warns(UserWarning, match="missing in 30 of the 600 rows in group 'a'.* only 570"):
+        table = fit.outcome(score, level="local")
+    with pytest.warns(UserWarning, match="outcome is missing in 30") as said:
+        complete = fit.outcome(np.where(frame.index < 30, np.nan, score), level="local")
+    assert len(said) == 1 and table.p_beyond_columns[0] == complete.p_beyond_columns[0]
+
+
+def test_a_group_with_nothing_to_compare_is_named(subtypes):
+    frame, fit = subtypes
+    score = pd.Series(np.random.default_rng(1).normal(size=900)).mask(frame.far & (frame.g == "b"))
+    message = f"compared in group 'b', so {score[600:].count()} rows are left out"
+    with warnings.catch_warnings(action="ignore"), pytest.warns(UserWarning, match=message):
+        assert set(fit.outcome(score, level="local").group) == {"a"}
 
 
 def test_the_draws_are_named_as_the_labels(subtypes, uncertain):

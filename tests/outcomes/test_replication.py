@@ -54,7 +54,7 @@ def three():
     rng = np.random.default_rng(0)
     first = cohort(rng.normal(np.repeat([[0, 0], [7, 0], [0, 7]], [150, 100, 50], 0)), "ab")
     second = cohort(rng.normal(np.repeat([[0, 0], [7, 0], [20, 20]], [90, 200, 4], 0)), "cd")
-    return GLocalDP().fit(first, seed=1, progress=False), second
+    return GLocalDP().fit(first, seed=1, iterations=400, chains=2, progress=False), second
 
 
 def test_the_clusters_that_are_there_are_found(three):
@@ -68,6 +68,15 @@ def test_the_clusters_that_are_there_are_found(three):
     assert rows.unfamiliar[290:].all() and rows.unfamiliar[:290].sum() <= 2
     own = means.set_index(["global_cluster", "variable"]).loc[2, "x"]
     np.testing.assert_allclose([own["mean"], own.other_mean], 7, atol=4 / np.sqrt(100))
+
+
+@pytest.mark.filterwarnings("ignore:.*resemble no known cluster")
+def test_incomplete_rows_are_labelled_and_counted(three):
+    frame = three[1].to_frame()
+    frame.loc[:6, "y"] = np.nan
+    with pytest.warns(UserWarning, match="missing in 7 of the other cohort's 294 rows"):
+        rows = three[0].replicate(frame, "row", progress=False)
+    assert rows.global_cluster[:7].isin([1, 3]).all() and not rows.unfamiliar[:7].any()
 
 
 def test_another_cohort_needs_the_same_columns(three):
