@@ -79,17 +79,18 @@ def test_swapping_two_fields_of_a_record_compiles_again(tmp_path):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize(
-    "damage",
-    [lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[:2000] + bytes(500) + b[2500:]],
-    ids=["emptied", "cut short", "overwritten"],
-)
-def test_a_damaged_cache_file_is_compiled_again_and_replaced(tmp_path, damage):
+def test_a_damaged_cache_file_is_compiled_again_and_replaced(tmp_path):
     printed, said = finish(small(tmp_path))
     assert printed == "[0 0 1] 0" and "the first time only" in said
-    for path in filter(Path.is_file, tmp_path.rglob("*")):
-        path.write_bytes(damage(path.read_bytes()))
-    assert finish(small(tmp_path))[0] == "[0 0 1] 0"
+    damages = {
+        "emptied": lambda b: b"",
+        "cut short": lambda b: b[: len(b) // 2],
+        "overwritten": lambda b: b[:2000] + bytes(500) + b[2500:],
+    }
+    for name, damage in damages.items():
+        for path in filter(Path.is_file, tmp_path.rglob("*")):
+            path.write_bytes(damage(path.read_bytes()))
+        assert finish(small(tmp_path))[0] == "[0 0 1] 0", name
     assert finish(small(tmp_path)) == ("[0 0 1] 1", "")
 
 

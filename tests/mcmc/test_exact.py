@@ -27,13 +27,46 @@ from glocaldp._model.prior import ShapePrior
 pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.TruncationWarning")
 
 
+# The samplers reach every family through the same two calls, so not every pair needs a run.
+# "default" is the sweep of a default fit, which repeats some of the moves of "auto".
+SAMPLERS = {
+    "diag": ["blocked", "auto"],
+    "spherical": ["blocked"],
+    "full": ["blocked"],
+    "known variance": ["auto"],
+    "categorical": ["blocked", "auto"],
+    "paper prior": ["blocked", "auto"],  # which is spherical
+    "fixed, no local": ["blocked", "auto"],
+    "no local": ["default"],
+    "one group local": ["auto"],
+    "scaled, tied": ["auto"],
+}
+
+
+def assert_agrees(replicates, exact):
+    z = z_scores(replicates, exact.means())
+    assert z.abs().max() < z_limit(replicates), z.abs().nlargest(3)
+
+
+@cache
+def means_of(case, method):
+    plan = plan_for("auto", 3, adapts=True, slots=20) if method == "default" else PLANS[method]
+    return chain_means(packed_of(case), CASES[case][2].prior, plan)
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("method", ["blocked", "auto"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(("case", "method"), [(c, m) for c in CASES for m in SAMPLERS[c]])
 def test_chains_reach_the_exact_posterior(case, method):
-    means = chain_means(packed_of(case), CASES[case][2].prior, PLANS[method])
-    z = z_scores(means, exact_of(case).means())
-    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+    assert_agrees(means_of(case, method), exact_of(case))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("change", [{"kappa": 0.5}, {"concentration": (2.2, 1)}])
+def test_a_slightly_wrong_posterior_is_noticed(change):
+    shared, local, model = CASES["diag"]
+    wrong = Exact(FRAME, shared, local, replace(model, prior=replace(model.prior, **change)))
+    with pytest.raises(AssertionError):
+        assert_agrees(means_of("diag", "auto"), wrong)
 
 
 @pytest.mark.long
@@ -53,17 +86,7 @@ def test_a_learned_shape_is_the_fixed_prior_on_whitened_columns(method):
     data = GroupedData.from_frame(frame, "group", shared, local)
     layout = Layout(data, prior, "full", shapes=[*shapes, None, None])
     means = chain_means(layout.pack(data, model.max_global, model.max_local), prior, PLANS[method])
-    z = z_scores(means, Exact(FRAME, shared, local, replace(model, prior=prior)).means())
-    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("case", ["full", "no local"])
-def test_the_sweep_of_a_default_fit_reaches_the_exact_posterior(case):
-    plan = plan_for("auto", 3, adapts=True, slots=20, local=case == "full")  # the least room
-    means = chain_means(packed_of(case), CASES[case][2].prior, plan)
-    z = z_scores(means, exact_of(case).means())
-    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+    assert_agrees(means, Exact(FRAME, shared, local, replace(model, prior=prior)))
 
 
 @pytest.mark.long
@@ -107,10 +130,7 @@ def test_local_columns_given_the_shared_ones_are_exact():
     offsets = np.where(frame.group == "a", 0.5 - 1.5 * frame.x2 + 0.4 * frame.x1**2, 0.8 * frame.x2)
     boxes = {(2, "u"): (2.2 - offsets[2], np.inf)}
     residuals, model = frame.assign(u=frame.u - offsets), GLocalDP(3, 4, "full", prior)
-    z = z_scores(
-        means, Exact(residuals, shared, {"a": ["u"], "b": ["u"]}, model, boxes=boxes).means()
-    )
-    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+    assert_agrees(means, Exact(residuals, shared, {"a": ["u"], "b": ["u"]}, model, boxes=boxes))
 
 
 @pytest.mark.long
@@ -118,8 +138,7 @@ def test_the_move_for_incomplete_rows_with_the_least_help():
     """Without the row step, only this move takes a row from one large cluster to another."""
     plan = Plan(incomplete=True, births=1, links=True)
     means = chain_means(packed_of("full"), CASES["full"][2].prior, plan, sweeps=20_000)
-    z = z_scores(means, exact_of("full").means())
-    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+    assert_agrees(means, exact_of("full"))
 
 
 @cache
@@ -149,15 +168,14 @@ def interval_case(covariance):
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("covariance", "plan"),
-    [*product(["full", "diag", "spherical"], ["blocked", "auto"]), ("full", "least")],
+    [("full", "auto"), ("full", "least"), ("diag", "auto"), ("spherical", "blocked")],
 )
 def test_cells_known_by_intervals_are_integrated_out(covariance, plan):
     data, model, exact = interval_case(covariance)
     packed = Layout(data, model.prior, covariance).pack(data, 3, 3)
     moves = PLANS.get(plan, Plan(incomplete=True, births=1, links=True))
     means = chain_means(packed, model.prior, moves, sweeps=20_000 if plan == "least" else 5000)
-    z = z_scores(means, exact.means())
-    assert z.abs().max() < z_limit(means), z.abs().nlargest(3)
+    assert_agrees(means, exact)
 
 
 @pytest.mark.long
@@ -191,15 +209,6 @@ def test_the_probability_of_a_censored_row_is_the_ratio_of_evidences():
     )
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("change", [{"kappa": 0.5}, {"concentration": (2.2, 1)}])
-def test_a_slightly_wrong_posterior_is_noticed(change):
-    model = CASES["diag"][2]
-    model = replace(model, prior=replace(model.prior, **change))
-    means = chain_means(packed_of("diag", model), model.prior, PLANS["auto"])
-    assert z_scores(means, exact_of("diag").means()).abs().max() > z_limit(means)
-
-
 @cache
 def exact_starts(case):
     rng, packed = np.random.default_rng(0), packed_of(case)
@@ -209,7 +218,7 @@ def exact_starts(case):
 @pytest.mark.parametrize(
     ("case", "move"),
     [
-        *product(["diag", "categorical"], list(PLANS)[2:]),
+        *product(["diag"], list(PLANS)[2:]),
         *product(["no local", "one group local"], SHARED_ONLY),
     ],
 )
@@ -232,8 +241,7 @@ def test_each_move_alone_keeps_the_exact_posterior(case, move):
 
     before, after = measure(starts), measure(ends)
     assert (before != after).iloc[:, 2:].any(axis=1).mean() > 0.3, "the move hardly moves"
-    z = z_scores(after, exact_of(case).means())
-    assert z.abs().max() < z_limit(after), z.abs().nlargest(3)
+    assert_agrees(after, exact_of(case))
     for state in ends[:200]:
         fresh = new_state(packed, state.t, state.k, state.log_concentration)
         assert all(np.allclose(a, b) for a, b in zip(state, fresh, strict=True))

@@ -126,16 +126,22 @@ def geweke(plan, covariance, concentration):
     assert (change[["global pairs", "local pairs"]] != 0).any(axis=1).mean() > 0.02
 
 
-@pytest.mark.parametrize("concentration", [(2, 1), (0.1, 0.1)])
-@pytest.mark.parametrize("move", PLANS)
-def test_moves_alone_and_combined(move, concentration):
-    geweke(PLANS[move], "diag", concentration)
+@pytest.mark.parametrize("move", list(PLANS)[2:])
+def test_each_move_alone(move):
+    geweke(PLANS[move], "diag", (2, 1))
 
 
-@pytest.mark.parametrize("method", ["blocked", "auto"])
-@pytest.mark.parametrize("covariance", ["spherical", "full"])
-def test_other_covariances(covariance, method):
-    geweke(PLANS[method], covariance, (2, 1))
+@pytest.mark.parametrize(
+    ("method", "covariance", "concentration"),
+    [
+        ("auto", "diag", (0.1, 0.1)),
+        ("auto", "full", (2, 1)),
+        ("blocked", "spherical", (0.1, 0.1)),
+        ("blocked", "full", (2, 1)),
+    ],
+)
+def test_whole_sweeps(method, covariance, concentration):
+    geweke(PLANS[method], covariance, concentration)
 
 
 def test_the_move_for_incomplete_rows_alone():

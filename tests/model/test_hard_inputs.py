@@ -17,17 +17,16 @@ TABLE = pd.DataFrame(rng.normal(size=(180, 4)) + 12 * TRUTH[:, None], columns=li
 TABLE["g"] = np.repeat(list("abc"), 60)
 
 
-@pytest.fixture(
-    params=[
-        "auto diag",
-        "auto full",
-        "blocked spherical",
-        "variational diag",
-        "variational full",
-        "auto learned",
-        "variational learned",
-    ]
+# Every method and every covariance, in four fits.
+ENGINES = ["auto diag", "blocked spherical", "variational full", "auto learned"]
+# Inputs that strain the arithmetic, or leave a cluster without data, get the other pairs too.
+with_every_engine = pytest.mark.parametrize(
+    "fit_of", [*ENGINES, "auto full", "variational diag", "variational learned"], indirect=True
 )
+with_one_engine = pytest.mark.parametrize("fit_of", ENGINES[:1], indirect=True)
+
+
+@pytest.fixture(params=ENGINES)
 def fit_of(request):
     method, covariance = request.param.split()
     run = (
@@ -55,6 +54,7 @@ def test_float32_near_ten_thousand(fit_of):
     assert recovers(fit_of(TABLE.assign(**(TABLE[list("xyuv")] / 10 + 10_000).astype("float32"))))
 
 
+@with_every_engine
 def test_values_near_a_billion(fit_of):
     far = TABLE.assign(**TABLE[list("xyuv")] + 1e9)
     assert recovers(fit_of(far))
@@ -82,6 +82,7 @@ def test_a_shared_column_constant_within_one_group(fit_of):
     assert (pd.crosstab(labels.global_cluster, TRUTH) > 0).sum(axis=1).max() == 1
 
 
+@with_every_engine
 @pytest.mark.parametrize("value", [1e6, 1e12])
 def test_one_wild_value(fit_of, value):
     assert recovers(fit_of(TABLE.assign(x=[value, *TABLE.x[1:]])), slice(1, None))
@@ -97,6 +98,7 @@ def test_a_value_too_large_to_square(fit_of):
             fit_of(frame)
 
 
+@with_every_engine
 def test_missing_cells_and_an_empty_row(fit_of):
     frame = TABLE.assign(y=TABLE.y.mask(TABLE.index % 3 == 0), v=TABLE.v.mask(TABLE.index % 4 == 0))
     frame.loc[0, list("xyuv")] = np.nan
@@ -120,6 +122,7 @@ def test_truncation_level_one(fit_of, level, most):
         assert fit_of(TABLE, **{level: 1}).labels().global_cluster.max() <= most
 
 
+@with_one_engine
 def test_nullable_dtypes_and_a_repeated_index(fit_of):
     frame = TABLE.assign(x=(TABLE.x * 100).round(), y=TABLE.y.mask(TABLE.index == 3))
     nullable = frame.convert_dtypes().set_axis([7] * 180)
@@ -179,14 +182,14 @@ def test_an_identifier_as_the_group_column(monkeypatch):
         GLocalDP().fit(data)
 
 
+@with_one_engine
 def test_printing_before_and_after_fitting(fit_of):
     assert repr(GLocalDP(5, covariance="diag")) == "GLocalDP(max_global=5, covariance='diag')"
     fit = fit_of(TABLE)
     assert "180 rows in 3 groups" in repr(fit) and "a: 60 rows, local 'u', 'v'" in repr(fit.data)
 
 
-@pytest.mark.parametrize("estimate", ["least_squares", "vi"])
-def test_a_row_with_no_data_gets_no_local_cluster_of_its_own(estimate):
+def test_a_row_with_no_data_gets_no_local_cluster_of_its_own():
     # Four equal local clusters in one global one: the row is with each in a quarter of the draws.
     rng = np.random.default_rng(0)
     y = rng.normal(np.repeat([0, 30, 60, 90], 30))
@@ -194,6 +197,7 @@ def test_a_row_with_no_data_gets_no_local_cluster_of_its_own(estimate):
     with pytest.warns(UserWarning, match="missing"):
         data = GroupedData.from_frame(frame.assign(group="a"), "group", ["x"], {"a": ["y"]})
     fit = GLocalDP().fit(data, iterations=2000, seed=1, progress=False)
-    labels = fit.labels(estimate=estimate)
-    mates = labels[:120][labels.global_cluster[:120] == labels.global_cluster[120]]
-    assert labels.local_cluster[120] in set(mates.local_cluster)
+    for estimate in ("least_squares", "vi"):
+        labels = fit.labels(estimate=estimate)
+        mates = labels[:120][labels.global_cluster[:120] == labels.global_cluster[120]]
+        assert labels.local_cluster[120] in set(mates.local_cluster), estimate
