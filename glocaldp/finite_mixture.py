@@ -22,8 +22,8 @@ def dirichlet_log_weights(
 ) -> np.ndarray:
     """Draw the logarithms of `slots` weights from Dir(concentration / slots, ...).
 
-    They are exact also where the weights themselves would round to zero, down to a
-    `concentration / slots` of 1e-300. Anything smaller is taken as that.
+    The logarithms are accurate even when the weights would round to zero. A value of
+    `concentration / slots` below 1e-300 is treated as 1e-300.
     """
     shape = finite("concentration", concentration, above=0) / whole("slots", slots)
     return log_dirichlet(np.full(slots, max(shape, 1e-300)), generator(seed))
@@ -32,7 +32,7 @@ def dirichlet_log_weights(
 #| code-fold: true
 #| code-summary: Carrying it forward
 def _occupancy(picks: int, concentration: float, slots: float) -> Iterator[np.ndarray]:
-    "The distribution of the number of occupied slots after 0, 1, ..., `picks` picks."
+    """The distribution of the number of occupied slots, after 0 to `picks` picks."""
     pmf = np.ones(1)
     yield pmf
     for n in range(picks):
@@ -49,7 +49,9 @@ def _occupancy(picks: int, concentration: float, slots: float) -> Iterator[np.nd
 #| code-summary: A check of the sizes
 def _sizes(sizes: Iterable[int]) -> list[int]:
     "The number of rows in each group, checked."
-    listed = list(sizes) if np.iterable(sizes) and not isinstance(sizes, Mapping) else []
+    listed = (
+        list(sizes) if np.iterable(sizes) and not isinstance(sizes, Mapping) else []
+    )
     if not listed:
         raise ValueError(
             f"sizes={sizes!r} is not allowed: "
@@ -86,9 +88,10 @@ def prior_cluster_counts(
     max_global: int | None = None,
     max_local: int | None = None,
 ) -> ClusterCounts:
-    """The exact prior of the numbers of clusters, for groups of `sizes` rows.
+    """The exact prior distributions of the numbers of global and local clusters.
 
-    A truncation level of None means that level is infinite.
+    `sizes` holds the number of rows in each group. `alpha` is the local concentration
+    and `gamma` the global one. A truncation level of None means no truncation.
     """
     sizes = _sizes(sizes)
     alpha = finite("alpha", alpha, above=0)
@@ -97,20 +100,22 @@ def prior_cluster_counts(
     T = np.inf if max_local is None else whole("max_local", max_local)
 
     wanted = set(sizes)
-    by_size = {n: pmf for n, pmf in enumerate(_occupancy(max(sizes), alpha, T)) if n in wanted}
-    total = np.ones(1)  # the distribution of the number of local clusters in all groups
+    pmfs = _occupancy(max(sizes), alpha, T)
+    by_size = {n: pmf for n, pmf in enumerate(pmfs) if n in wanted}
+    total = np.ones(1)  # the distribution of the total number of local clusters
     for n in sizes:
         total = np.trim_zeros(np.convolve(total, by_size[n]), "b")
     n_global = np.zeros(len(total))
     for weight, pmf in zip(total, _occupancy(len(total) - 1, gamma, L), strict=True):
         n_global[: len(pmf)] += weight * pmf
-    return ClusterCounts(np.trim_zeros(n_global, "b"), [by_size[n].copy() for n in sizes])
+    n_local = [by_size[n].copy() for n in sizes]
+    return ClusterCounts(np.trim_zeros(n_global, "b"), n_local)
 
 # %% ../nbs/course/04_finite_mixture.ipynb #bb07d870
 #| code-fold: true
 #| code-summary: The code of truncation_levels
 def _rarely_reached(pmfs: list[np.ndarray], risk: float) -> int:
-    "The least level for which the counts' chances of reaching it add up to at most `risk`."
+    """The least count that the `pmfs` reach with a total probability up to `risk`."""
     reach = np.zeros(max(map(len, pmfs)) + 1)
     for pmf in pmfs:
         reach[: len(pmf)] += pmf[::-1].cumsum()[::-1]
@@ -122,9 +127,9 @@ def truncation_levels(
 ) -> dict[str, int]:
     """Values of `max_global` and `max_local` that the prior rarely reaches.
 
-    With groups of `sizes` rows and these concentrations, the prior probability
-    that any count of occupied clusters reaches its level is at most `risk`.
-    Treat them as a minimum: the data can ask for more clusters than the prior does.
+    For groups of `sizes` rows and these concentrations, the prior probability that any
+    number of clusters reaches its limit is at most `risk`. Treat the values as a
+    minimum, because the data may support more clusters than the prior expects.
     """
     risk = finite("risk", risk, above=0, below=1)
     counts = prior_cluster_counts(sizes, alpha, gamma)

@@ -21,10 +21,11 @@ from ._base.checks import finite, generator
 def _break_stick(
     name: str, concentration: float, tolerance: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """GEM weights; errors refer to the concentration as `name`.
+    """Stick-breaking weights. Error messages call the concentration `name`.
 
-    Since -log(1 - v) is exponential with rate `concentration`, the breaks are a Poisson process
-    on the scale -log(leftover). So their number is Poisson, and they lie uniformly on that scale.
+    Since -log(1 - v) is exponential with rate `concentration`, the breaks are a Poisson
+    process on the scale -log(leftover). So their number is Poisson, and they lie
+    uniformly on that scale.
     """
     depth = -math.log(finite("tolerance", tolerance, above=0, below=1))
     mean_breaks = finite(name, concentration, above=0) * depth
@@ -39,11 +40,14 @@ def _break_stick(
 
 
 def gem_weights(
-    concentration: float, *, tolerance: float = 1e-10, seed: int | np.random.Generator | None = None
+    concentration: float,
+    *,
+    tolerance: float = 1e-10,
+    seed: int | np.random.Generator | None = None,
 ) -> np.ndarray:
-    """Draw stick-breaking weights, in the order they were broken off.
+    """Draw stick-breaking weights, in the order in which they are broken off.
 
-    The weights sum to one and their number is random. The last one absorbs
+    The weights sum to one, and their number is random. The last weight stands for all
     the infinitely many that would follow, whose total is below `tolerance`.
     """
     return _break_stick("concentration", concentration, tolerance, generator(seed))
@@ -58,7 +62,8 @@ def _atoms(name: str, base: Callable, n: int, rng: np.random.Generator) -> np.nd
         raise ValueError(f"{name}={base!r} is not a function: {advice}.")
     atoms = np.asarray(base(rng, n))
     if atoms.shape[:1] != (n,):
-        raise ValueError(f"{name} returned shape {atoms.shape} when asked for {n} atoms: {advice}.")
+        found = f"shape {atoms.shape} when asked for {n} atoms"
+        raise ValueError(f"{name} returned {found}: {advice}.")
     return atoms
 
 # %% ../nbs/course/02_stick_breaking.ipynb #2f6f92b8
@@ -71,8 +76,8 @@ def draw_dp(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw the weights and the atoms of a Dirichlet process.
 
-    `base(rng, n)` must return `n` independent atoms along its first axis.
-    `tolerance` is as in `gem_weights`.
+    `base` is the base distribution, as a function: `base(rng, n)` must return an array
+    of `n` independent atoms. `tolerance` is as in `gem_weights`.
     """
     rng = generator(seed)
     weights = gem_weights(concentration, tolerance=tolerance, seed=rng)
@@ -120,15 +125,17 @@ def draw_glocal_dp(
     tolerance: float = 1e-10,
     seed: int | np.random.Generator | None = None,
 ) -> GLocalDraw:
-    """Draw from the GLocal DP with local concentration `alpha` and global one `gamma`.
+    """Draw the weights, links and atoms of a global-local Dirichlet process.
 
-    `local_bases` has one entry a group, None where it has no local variables;
-    all None gives the HDP. Bases and `tolerance` are as in `draw_dp`.
+    `alpha` is the local concentration and `gamma` the global one. `shared_base` is the
+    base distribution of the global atoms. `local_bases` holds one for each group, or
+    None for a group without local variables; if all are None, the result is a
+    hierarchical Dirichlet process. The bases and `tolerance` are as in `draw_dp`.
     """
     if not isinstance(local_bases, Sequence) or len(local_bases) == 0:
         raise ValueError(
             f"local_bases={local_bases!r} is not allowed: "
-            "pass a list with a function or None for each group, such as [None, None]."
+            "pass a list with a function or None for each group, as in [None, None]."
         )
     rng = generator(seed)
     beta = _break_stick("gamma", gamma, tolerance, rng)

@@ -48,7 +48,7 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
 
 # %% ../../nbs/base/checks.ipynb #24c35285
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, blaming the nearest caller outside this package."""
+    """Issue a warning that points at the nearest caller outside this package."""
     frame, depth = sys._getframe(1), 2
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("glocaldp."):
         frame, depth = frame.f_back, depth + 1
@@ -56,7 +56,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def listing(names: Sequence[Any], most: int = 8) -> str:
-    """The first few of `names`, quoted, for a message."""
+    """The first `most` of `names`, quoted and joined by commas, for use in a message."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(repr(name) for name in names[:most]) + rest
 

@@ -86,7 +86,7 @@ def digamma(x: float) -> float:
 
 @routine
 def log_rising(log_a: float, n: float) -> float:
-    """log of a (a + 1) ... (a + n - 1)."""
+    """The log of the rising factorial a (a + 1) ... (a + n - 1), given log a."""
     if not n > 0:
         return 0.0
     if n == 1:  # the commonest count of links
@@ -153,13 +153,13 @@ def softmax(logits: np.ndarray, axis: int = -1) -> tuple[np.ndarray, np.ndarray]
 # %% ../../nbs/base/numerics.ipynb #8c80d6e5
 @cache
 def lower_triangle(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and the columns of the entries, which must not be changed."""
+    """The row and column indices of a lower triangle. The arrays are shared: do not change them."""
     return np.tril_indices(size)
 
 # %% ../../nbs/base/numerics.ipynb #840bd31d
 @inline
 def below(n: float, rng: Generator) -> int:
-    """A uniform whole number from 0 to n - 1."""
+    """A whole number drawn uniformly from 0 to n - 1."""
     return int(rng.random() * n)
 
 

@@ -17,7 +17,7 @@ from .checks import listing, warn
 
 # %% ../../nbs/base/spelling.ipynb #6b4b6d75
 def as_typed(name: object) -> str:
-    """A name as a file would spell it."""
+    """A value as the text that a file would hold, so that 1.0 becomes "1"."""
     return str(name).removesuffix(".0")
 
 
@@ -74,7 +74,10 @@ def _fold_loosely(name: str) -> str:
 
 
 def spelled_alike(values: Iterable[object], loosely: bool = False) -> list[list[str]]:
-    """The sets of texts among `values` that fold to the same."""
+    """The sets of texts among `values` that differ only by letter case or spaces.
+
+    With `loosely`, closing punctuation and the Unicode form of letters are ignored too.
+    """
     spellings: dict[str, list[str]] = {}
     for value in values:
         if isinstance(value, str):

@@ -53,7 +53,7 @@ class Block(NamedTuple):
 
 
 def blank_rows(blocks: Sequence[Block]) -> np.ndarray:
-    """Whether each row of the table is without a value in any block."""
+    """For each row of the table, whether all its variables are missing."""
     blank = np.ones(len(blocks[0].rows), dtype=bool)
     for block in blocks:
         blank[block.rows] &= np.isnan(block.values).all(axis=1)
@@ -91,7 +91,7 @@ def group_codes(
             f"The table must be a data frame or an AnnData, got {type(frame).__name__}."
         )
     if len(frame) == 0:
-        raise ValueError("The table has no rows. Pass a table with one row a subject.")
+        raise ValueError("The table has no rows. Pass a table with one row per subject.")
     if group is None:  # a table without groups
         return np.zeros(len(frame), np.intp), ("all",)
     column_list(role, [group], frame)
@@ -168,7 +168,7 @@ def block_variables(
     limits: Any = None,
     **kinds: Any,
 ) -> list[tuple[Variable, ...]]:
-    """The variables of each block. `kinds` are the arguments that list columns, such as `log`."""
+    """The variables of each block. `kinds` holds arguments such as `log` and `counts`."""
     used: dict[Hashable, list[np.ndarray]] = {}
     for names, own in zip(columns, rows, strict=True):
         for name in names:
@@ -224,7 +224,7 @@ def _by_group(argument: str, arrays: Any) -> dict[Any, np.ndarray]:
     """The `shared` or `local` argument as a matrix for each group that has one."""
     single = isinstance(arrays, np.ndarray | pd.DataFrame) and arrays.ndim < 3
     if single or not isinstance(arrays, Iterable):
-        raise ValueError(f"{argument} needs one array a group. For a single group, pass [array].")
+        raise ValueError(f"{argument} needs one array per group. For one group, pass [array].")
     matrices = {}
     for name, given in arrays.items() if isinstance(arrays, Mapping) else enumerate(arrays):
         if given is None:
@@ -248,12 +248,12 @@ def _shared_arrays(shared: Any) -> dict[Any, np.ndarray]:
     if len({tuple(table.columns) for table in tables if isinstance(table, pd.DataFrame)}) > 1:
         raise ValueError(
             "The shared tables differ in their columns or their order. Use from_frame, which "
-            "goes by name."
+            "matches columns by name."
         )
     widths = {name: matrix.shape[1] for name, matrix in matrices.items()}
     if len(set(widths.values())) != 1 or 0 in widths.values():
         raise ValueError(
-            f"shared needs one array a group, all with the same columns; their widths are {widths}."
+            f"shared needs one array per group, all with the same columns; they have {widths}."
         )
     return matrices
 
@@ -263,7 +263,7 @@ def _local_arrays(local: Any, sizes: dict[Any, int]) -> dict[Any, np.ndarray]:
     matrices = {} if local is None else _by_group("local", local)
     for name, matrix in matrices.items():
         if name not in sizes:
-            raise ValueError(f"local has group {name!r} but shared does not. Give it shared rows.")
+            raise ValueError(f"local has group {name!r} but shared does not. Add it to shared.")
         if len(matrix) != sizes[name]:
             raise ValueError(
                 f"Group {name!r} has {sizes[name]} shared rows but {len(matrix)} local ones. "

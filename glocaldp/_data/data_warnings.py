@@ -148,7 +148,7 @@ def review_columns(blocks: Sequence[Block], codes: np.ndarray, groups: Sequence[
 
 # %% ../../nbs/data/data_warnings.ipynb #cdd43ae9
 def _stray_warning(column: Hashable, groups: Sequence[Any], codes: np.ndarray) -> str | None:
-    """About a name that one row has, and that nearly matches a commoner one but for its digits."""
+    """A warning about a group of one row whose name is nearly that of a larger group."""
     sizes = {str(name): n for name, n in zip(groups, np.bincount(codes), strict=True)}
     common = [name for name, size in sizes.items() if size > 2]
     for name in [name for name, size in sizes.items() if size == 1][:50]:
@@ -160,7 +160,7 @@ def _stray_warning(column: Hashable, groups: Sequence[Any], codes: np.ndarray) -
         if close := difflib.get_close_matches(name, rivals, 1, 0.8):
             return (
                 f"Column {column!r} has {name!r} in only one row, and {close[0]!r} in "
-                f"{sizes[close[0]]:,}. They are kept apart; correct it if it is a slip."
+                f"{sizes[close[0]]:,}. They are kept apart; correct it if it is a typo."
             )
     return None
 

@@ -59,7 +59,7 @@ class Sizes(NamedTuple):
 def size_column(
     frame: pd.DataFrame, size: Hashable, variables: list[tuple[Variable, ...]]
 ) -> Sizes | None:
-    """The `size` argument, checked likewise."""
+    """The column that `size` names, after checking that some variable is a count."""
     if size is None:
         return None
     column_list("size", [size], frame)
@@ -74,9 +74,8 @@ def read_covariates(frame: pd.DataFrame, variables: tuple[Variable, ...]) -> Blo
     """These covariates of all rows, which must be known exactly."""
     column_list("adjust", [variable.name for variable in variables], frame)
     block = read_block(frame, variables, np.arange(len(frame)))
-    for variable, unknown in zip(
-        variables, (np.isnan(block.values) | block.in_interval()).T, strict=True
-    ):
+    inexact = np.isnan(block.values) | block.in_interval()
+    for variable, unknown in zip(variables, inexact.T, strict=True):
         if unknown.any():
             raise ValueError(
                 f"Column {variable.name!r} is adjusted for, but is missing or censored in row "
@@ -91,7 +90,10 @@ def covariate_columns(
     taken: Sequence[Hashable],
     **kinds: Sequence[Hashable],
 ) -> Block | None:
-    """The columns `adjust`, none of which may be `taken`. `kinds` list columns, as `log` does."""
+    """The covariates that `adjust` names, none of which may be among the columns `taken`.
+
+    `kinds` holds the arguments `categorical` and `log`.
+    """
     if both := [name for name in adjust if name in taken]:
         raise ValueError(
             f"Column {both[0]!r} is in adjust, and is also a variable, the batch or the group. "

@@ -104,9 +104,11 @@ def _in_words(data: "GroupedData", most: int = 10) -> str:
 # %% ../../nbs/data/grouped_data.ipynb #3528ff04
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupedData:
-    """A table of grouped rows, with shared and local variables.
+    """A table that is ready to fit, with its groups and its shared and local variables.
 
-    Build one with `from_frame`, `infer` or `from_arrays`. It holds a copy of the values.
+    Shared variables are recorded in every group, and local variables only in some. Create one with
+    `from_frame`, `infer` or `from_arrays`. It holds a copy of the values, so later changes to your
+    table do not affect it.
     """
 
     _index: pd.Index
@@ -135,46 +137,48 @@ class GroupedData:
         ordinal: Sequence[Hashable] | None = None,
         adjust: Sequence[Hashable] | None = None,
     ) -> "GroupedData":
-        """Take the variables from a table with one row a subject.
+        """Prepare a table with one row per subject, by naming the role of each column.
 
         Parameters
         ----------
         frame
-            A pandas, Polars or Arrow frame, or an AnnData object. Any index, groups in any order.
-            Missing cells are integrated out; no row is dropped.
+            A pandas, Polars or Arrow data frame, or an AnnData object. It may have any index, and
+            its rows may be in any order. Rows with missing cells are kept, and the fit uses the
+            cells that they have.
         group
             The column that names each row's group. Leave it out if the table has no groups.
         shared
-            Columns that every group records. For AnnData: genes and `obs` columns, or "X" for all
-            genes, or a key of `obsm` such as "X_pca".
+            The columns that every group records. For an AnnData object, list genes and `obs`
+            columns, or "X" for all genes, or a key of `obsm` such as "X_pca".
         local
-            For each group that has any, its own columns. Only that group's rows of them are read.
+            The columns that only some groups record, as a dict such as `{"colon": ["cea"]}`. A
+            column is read only in the rows of the groups that list it.
         categorical
             Columns to treat as categories even if they hold numbers. Boolean, categorical and
             text columns are categories without being listed.
         log
-            Positive measurements to model by their logarithm.
+            Columns of positive measurements whose logarithm is to be modelled.
         batch
-            The column that names each row's site, run or instrument; it may be `group`. A fit
-            then learns how each batch shifts the measurements, and removes that.
+            The column that names each row's site, run or instrument. It may be the same column as
+            `group`. The fit estimates how each batch shifts the measurements, and removes that.
         limits
-            The lower and upper detection limit of columns, as in `{"crp": (0.5, None)}`. Values at
-            or beyond one are censored there, and so are cells such as "ND" and ">ULOQ". Cells such
-            as "<0.5" are censored without being listed.
+            The lower and upper detection limits of columns, as in `{"crp": (0.5, None)}`. A value
+            at or beyond a limit is treated as censored at that limit, and so are cells such as "ND"
+            and ">ULOQ". Cells that state their own limit, such as "<0.5", need no entry.
         counts
-            Columns of counts, which may be overdispersed and have many zeros.
+            Columns of counts. They may be overdispersed and have many zeros.
         size
             A column that each row's counts are proportional to, such as its sequencing depth.
         ordinal
-            Columns of ratings: numbers or ordered categoricals, of which only the order matters.
+            Columns of ratings, as numbers or ordered categoricals. Only their order is used.
         adjust
-            Covariates, such as age and sex, that are not clustered. A fit learns how they shift the
-            measurements within clusters, and clusters what they leave unexplained.
+            Covariates to adjust for, such as age and sex. The fit estimates their effects on the
+            measurements within clusters, and clusters the variation that they leave unexplained.
 
         Raises
         ------
         ValueError
-            Naming the column, group or row that cannot be used.
+            If a column, group or row cannot be used. The message names it.
         """
         shared, local, categorical, log, counts, ordinal, adjust = (
             spelled_out(frame, names)
@@ -206,22 +210,24 @@ class GroupedData:
         exclude: Sequence[Hashable] = (),
         **roles: Any,
     ) -> "GroupedData":
-        """Take as shared the columns that every group has, and as local the rest; and print them.
+        """Prepare a table without naming its variables, and print the role given to each column.
 
-        Identifiers, dates and free text are left out. An outcome is not recognised as such, so
-        name it in `exclude`.
+        A column that has values in every group becomes shared, and any other becomes local to the
+        groups that have it. Identifiers, dates and free text are left out. An outcome cannot be
+        told from a variable, so list any outcome in `exclude`.
 
         Parameters
         ----------
         tables
-            A dict with one frame a group, or one frame with columns that are empty in some groups.
+            A dict with one data frame per group, or a single data frame in which a local column is
+            empty in the groups that do not record it.
         group
-            The column of the groups in one frame, or None if it has no groups. For a dict, the
-            name to give that column.
+            For a single data frame, the column that names each row's group, or None if there are
+            no groups. For a dict, the name of the new column that will hold its keys.
         exclude
             Columns to leave out.
         roles
-            The keyword arguments of `from_frame`, such as `categorical` and `batch`.
+            Further keyword arguments of `from_frame`, such as `categorical` and `batch`.
         """
         several = isinstance(tables, Mapping)
         frame = stacked(tables, group) if several else as_pandas(tables)
@@ -238,45 +244,47 @@ class GroupedData:
         shared: Mapping[Any, ArrayLike] | Sequence[ArrayLike],
         local: Mapping[Any, ArrayLike | None] | Sequence[ArrayLike | None] | None = None,
     ) -> "GroupedData":
-        """Take the variables from one numeric array a group, each of rows by columns.
+        """Prepare data that come as one numeric array per group, with a row for each subject.
 
         Parameters
         ----------
         shared
-            By group name, or in a list (the groups are then 0, 1, ...). Columns are named
-            `x1`, `x2`, ... NaN and masked cells are missing.
+            The shared variables: a dict from each group's name to its array, or a list of arrays,
+            whose groups are then called 0, 1, ... The columns are named `x1`, `x2`, ... NaN and
+            masked cells are missing.
         local
-            Likewise, with `None` or no entry for a group without any. Group `g`'s columns are
-            named `g_l1`, `g_l2`, ...
+            The local variables, in the same form. A group that has none gets `None` or no entry.
+            The columns of group `g` are named `g_l1`, `g_l2`, ...
         """
         groups, codes, blocks = cut_arrays(shared, local)
         return _reviewed(cls(pd.RangeIndex(len(codes)), "group", groups, codes, blocks))
 
     @property
     def index(self) -> pd.Index:
-        """The index of the table."""
+        """The row index of the original table, which results that have a row per subject keep."""
         return self._index
 
     @property
     def groups(self) -> list[Any]:
-        """The groups, in order of first appearance."""
+        """The names of the groups, in order of first appearance."""
         return list(self._groups)
 
     @property
     def shared(self) -> list[Hashable]:
-        """The shared columns."""
+        """The names of the shared columns."""
         return [variable.name for variable in self._blocks[0].variables]
 
     @property
     def local(self) -> dict[Any, list[Hashable]]:
-        """The local columns of each group that has any."""
+        """The names of the local columns, for each group that has any."""
         pairs = zip(self._groups, self._blocks[1:], strict=True)
         return {g: [v.name for v in block.variables] for g, block in pairs if block.variables}
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns that were named; local ones are missing in other groups.
+        """The columns that were given a role, as a pandas data frame.
 
-        Censored cells are text, such as "<0.5".
+        A local column is missing in the groups that do not record it. Censored cells are text,
+        such as "<0.5".
         """
         return self._frame(as_given=True)
 
@@ -319,7 +327,7 @@ class GroupedData:
         return f" in group {self._groups[block - 1]!r}" if block else ""
 
     def _like(self, frame: pd.DataFrame) -> "GroupedData":
-        """New rows, read as these were. Unseen groups come last, with no local variables."""
+        """New rows, read in the same way as these. New groups come last, with no local columns."""
         read = filter(None, [*self._blocks, self._covariates])
         frame = as_pandas(frame, [v.name for block in read for v in block.variables])
         codes, groups = codes_among(frame, self._group_column, self._groups)

@@ -74,11 +74,9 @@ def stacked(tables: Mapping[Any, Any], group: Hashable) -> pd.DataFrame:
     names = pd.Series(list(frames)).array.take(whole.index.get_level_values(0))
     whole = whole.droplevel(0).copy()
     whole.insert(0, group, names)
-    return (
-        whole
-        if whole.index.is_unique
-        else whole.set_index(pd.Index(names, name="table"), append=True).swaplevel(0, -1)
-    )
+    if whole.index.is_unique:
+        return whole
+    return whole.set_index(pd.Index(names, name="table"), append=True).swaplevel(0, -1)
 
 # %% ../../nbs/data/inference.ipynb #e1fedf1e
 _ID = re.compile(
@@ -113,7 +111,7 @@ def why_not_a_variable(column: pd.Series, groups: np.ndarray) -> str | None:
 
 # %% ../../nbs/data/inference.ipynb #237fa434
 class Roles(NamedTuple):
-    """What was inferred."""
+    """The columns that were found to be shared or local, and those that were left out."""
 
     shared: list[Hashable]
     local: dict[Any, list[Hashable]]
@@ -137,7 +135,10 @@ class Roles(NamedTuple):
 def infer_roles(
     frame: pd.DataFrame, group: Hashable, skipped: Collection[Hashable], chance: int = 5
 ) -> Roles:
-    """The roles of all columns but the `skipped`. A group of `chance` rows may lack any."""
+    """Sort the columns, except the `skipped`, into shared, local and left out.
+
+    A column can be shared even if it is empty in groups of at most `chance` rows.
+    """
     codes, groups = group_codes(frame, group)
     if not frame.columns.is_unique:
         raise ValueError("The table has several columns of one name. Rename all but one.")

@@ -33,14 +33,15 @@ def _draw_labels(
 
 # %% ../../nbs/data/simulation.ipynb #64e0a372
 class Simulated(NamedTuple):
-    """What `simulate` returns.
+    """A simulated table with known clusters, as returned by `simulate`.
 
     Attributes
     ----------
     frame
-        The table: group, the variables, true_global and true_local.
+        A data frame with each row's group and variables, and its true clusters in the columns
+        `true_global` and `true_local`.
     data
-        The same rows, ready to fit.
+        The same rows as a `GroupedData`, without the true clusters.
     """
 
     frame: pd.DataFrame
@@ -58,19 +59,30 @@ def simulate(
     lambda_local: float = 0.1,
     seed: int | np.random.Generator | None = None,
 ) -> Simulated:
-    """Draw a grouped table from the model. The defaults are the paper's well separated scenario.
+    """Simulate a grouped table with known Gaussian clusters.
+
+    The defaults give the paper's scenario with three groups and well separated clusters.
 
     Parameters
     ----------
-    sizes, local_columns, local_clusters
-        One number a group: its rows, its local variables (0 for none) and its local atoms.
-    shared_columns, global_clusters
-        The number of shared variables and of global atoms. Not every atom need be used.
+    sizes
+        The number of rows in each group.
+    local_columns
+        The number of local variables in each group, which may be 0.
+    local_clusters
+        The number of local clusters available to each group. Some may receive no rows.
+    shared_columns
+        The number of shared variables.
+    global_clusters
+        The number of global clusters available. Some may receive no rows.
     lambda_global, lambda_local
-        Variance within a cluster over variance between clusters: smaller is better separated.
+        The variance within a cluster divided by the variance of the cluster means, for the shared
+        and for the local variables. Smaller values give better separated clusters.
+    seed
+        A whole number or a NumPy generator, to make the table reproducible.
     """
     if not 0 < len(sizes) == len(local_columns) == len(local_clusters):
-        raise ValueError("sizes, local_columns and local_clusters need one number a group each.")
+        raise ValueError("sizes, local_columns and local_clusters need one number per group.")
     sizes = [whole("sizes", n) for n in sizes]
     widths = [whole("local_columns", count, least=0) for count in local_columns]
     slots = [whole("local_clusters", count) for count in local_clusters]

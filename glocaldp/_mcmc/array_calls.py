@@ -56,14 +56,8 @@ def atoms(
 ) -> np.ndarray:
     """An atom for each line of `stats`, which belongs to the matching one of `blocks`."""
     out = np.empty(stats.shape)
-    _atoms(
-        _own_scratch(packed),
-        np.full(len(stats), blocks),
-        np.ascontiguousarray(stats),
-        how,
-        rng,
-        out,
-    )
+    blocks, stats = np.full(len(stats), blocks), np.ascontiguousarray(stats)
+    _atoms(_own_scratch(packed), blocks, stats, how, rng, out)
     return out
 
 

@@ -44,7 +44,7 @@ def _both_atoms(state: State, work: Work, slot: int, atom: np.ndarray) -> None:
 
 @routine
 def move_incomplete_rows(packed: Packed, state: State, work: Work, rng: Generator) -> None:
-    """Make move (1) for every incomplete row."""
+    """For each incomplete row, propose a cluster and imputed values together, and accept or not."""
     atom, old, new = work.vectors[0], work.vectors[1], work.vectors[2]
     share = math.exp(state.log_concentration[0]) / packed.T
     intervals = packed.bounds.shape[2] > 0

@@ -70,7 +70,7 @@ def _draw_tile(tile: np.ndarray, lines: int, lanes: int, uniforms: np.ndarray) -
 def assign_rows(
     packed: Packed, t: np.ndarray, work: Work, first: int, last: int, tile: np.ndarray
 ) -> None:
-    """Draw the slot of every row in parts `first` to `last` from (1), and add the rows up."""
+    """Draw the local slot of each row in parts `first` to `last`, and sum the rows by slot."""
     for part in range(first, last):
         j, stats = packed.parts[part, 0], work.part_stats[part]
         slots, lines = work.candidate_slots[j], work.candidate_slots[j, packed.T]

@@ -34,7 +34,10 @@ def _log_rows(log_share: float, slots: float, rows: float) -> float:
 def _share_slots(
     packed: Packed, state: State, work: Work, first: float, draw: bool, rng: Generator
 ) -> float:
-    """The log of the product in (3). The first side starts with `first` links."""
+    """The log factor that sharing out the groups' slots adds to a split's acceptance ratio.
+
+    The first side starts with `first` links. With `draw`, each side's number of slots is drawn.
+    """
     log_alpha = state.log_concentration[0] - math.log(packed.T)
     log_gamma = state.log_concentration[1] - math.log(packed.L)
     second = total = 0.0
@@ -47,9 +50,8 @@ def _share_slots(
             labels = _log_rows(log_alpha, m - b, rows[0]) + _log_rows(log_alpha, 1.0 * b, rows[1])
             weights[b] = links + labels - lgamma(b + 1.0) - lgamma(m - b + 1)
         total += accumulate(weights) + lgamma(m + 1)
-        total -= _log_links(log_gamma, first + second, m) + _log_rows(
-            log_alpha, m, rows[0] + rows[1]
-        )
+        merged = _log_rows(log_alpha, m, rows[0] + rows[1])
+        total -= _log_links(log_gamma, first + second, m) + merged
         if draw:
             slots[1] = pick(weights, rng)
             slots[0] = m - slots[1]
@@ -59,7 +61,10 @@ def _share_slots(
 # %% ../../nbs/mcmc/row_split_merge.ipynb #d7202d72
 @routine
 def _survey(packed: Packed, state: State, work: Work, a: int, b: int) -> tuple[float, float]:
-    """Sum up global clusters `a` and `b`; return how many other groups' links each has."""
+    """Total the rows and slots of global clusters `a` and `b`.
+
+    Returns how many local clusters each has in the groups with local variables.
+    """
     halves, rest, links = work.vectors[:2], work.vectors[2], work.stretches[0]
     for line in range(4):
         fill(work.vectors[line], 0.0)
@@ -98,7 +103,10 @@ def _list_rows(packed: Packed, state: State, work: Work, first: int, second: int
 
 @routine
 def _log_evidence_ratio(packed: Packed, work: Work) -> float:
-    """The log of the middle factor of (3). The first half is left holding all the rows."""
+    """The log evidence of the two halves apart, less that of the two together.
+
+    The first half is left holding all the rows.
+    """
     vectors, total = work.vectors, 0.0
     for line in range(3):
         if line == 2:

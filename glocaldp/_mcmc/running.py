@@ -58,7 +58,7 @@ class Schedule(NamedTuple):
 
 # %% ../../nbs/mcmc/running.ipynb #25b11815
 def until_converged(size: int, adapts: bool = False, cap: int | None = None) -> Schedule:
-    """Checks at ever longer intervals, for a table of `size` rows times features."""
+    """A schedule that checks convergence at growing intervals. `size` is rows times features."""
     if adapts:
         first = int(np.clip(1.5e5 / math.sqrt(size), 64, 20_000))
         usual, draws = 20 * first, min(400, first * 2 // 5)
@@ -73,7 +73,7 @@ def until_converged(size: int, adapts: bool = False, cap: int | None = None) -> 
 
 # %% ../../nbs/mcmc/running.ipynb #8cdefa45
 def fixed_length(iterations: int, burn_in: int | None, thin: int | None) -> Schedule:
-    """Run `iterations` sweeps, burn-in included."""
+    """A schedule of `iterations` sweeps, which include the burn-in."""
     iterations = whole("iterations", iterations)
     chosen = (burn_in, thin) != (None, None)
     burn_in = iterations // 2 if burn_in is None else whole("burn_in", burn_in, least=0)

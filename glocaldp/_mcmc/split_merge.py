@@ -215,7 +215,7 @@ def split_or_merge_local(packed: Packed, state: State, work: Work, rng: Generato
     log_odds = math.log(free) + _log_link_odds(packed, state, first_link, second_link, merging)
     log_u, floor = -rng.standard_exponential(), -math.inf
     before = _log_halves(packed, j, log_share, halves, rest, spare)
-    if merging:  # all of (1) but q is known, so find the floor that log q must pass
+    if merging:  # only q is still unknown, so find the least log q that is accepted
         add(halves[0], halves[1], 1.0)
         fill(halves[1], 0.0)
         after = _log_halves(packed, j, log_share, halves, rest, spare)

@@ -20,7 +20,7 @@ from .._model.packing import Packed
 
 # %% ../../nbs/mcmc/state.ipynb #a828333b
 class State(NamedTuple):
-    """Where a chain is."""
+    """The labels, links and concentrations of a chain, with its clusters' statistics."""
 
     t: np.ndarray  # (rows,) each row's local slot
     k: np.ndarray  # (local slots,) each local slot's global slot
@@ -47,9 +47,7 @@ class Work(NamedTuple):
     weights: np.ndarray  # (3, most slots)
     members: np.ndarray  # (2, most rows or slots) a list of rows or slots, and a side for each
     sides: np.ndarray  # (groups, 2, 2) the rows and the slots on each side of a split
-    stretches: (
-        np.ndarray
-    )  # (4, L) where each global slot's part of two lists starts, and its length
+    stretches: np.ndarray  # (4, L) the start and length of each global slot's part of two lists
 
 
 def new_work(packed: Packed) -> Work:

@@ -57,9 +57,9 @@ def plan_for(
     rows: int = 1,
     local: bool = False,
 ) -> Plan:
-    """The sweep of `method`, which is "auto" or "blocked", in a default fit if it `adapts`.
+    """The moves in a sweep of `method`, which is "auto" or "blocked".
 
-    `local` says whether any group has local variables.
+    `adapts` is true for a default fit, and `local` if any group has local variables.
     """
     if method == "blocked":
         return Plan(blocked=True, rows=True, incomplete=True)
@@ -209,10 +209,8 @@ def run_sweeps(
     record: Record,
 ) -> None:
     """Make `sweeps` sweeps, and record those whose numbers, counted from 1, are in `due`."""
-    arguments, needed = (
-        (packed, state, work, plan, rng, stages, sweeps, due, record),
-        _needed(packed, plan),
-    )
+    arguments = packed, state, work, plan, rng, stages, sweeps, due, record
+    needed = _needed(packed, plan)
     if not sweep_loop(*arguments, _LINKED.get(needed, UNLINKED)):
         at = _LINKED[needed] = _link(packed, state, work, plan, rng, record)
         if not sweep_loop(*arguments, at):

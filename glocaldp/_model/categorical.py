@@ -56,7 +56,7 @@ def categorical_atom(
 
 @routine
 def categorical_evidence(term: Any, stats: np.ndarray) -> float:
-    """The log of the evidence in (1)."""
+    """The log marginal likelihood of a cluster's category counts, under the Dirichlet prior."""
     prior_total = term.dim * term.prior_shape
     value = lgamma(prior_total) - term.dim * lgamma(term.prior_shape)
     cells = 0.0

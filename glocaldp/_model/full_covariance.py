@@ -83,7 +83,7 @@ def back_solve(factor: np.ndarray, vector: np.ndarray) -> None:
 def _factor_scatter(
     term: Any, matrices: np.ndarray, stats: np.ndarray, factor: np.ndarray
 ) -> float:
-    """Put the Cholesky factor of B' in `factor`, and return its log determinant."""
+    """Write the Cholesky factor of the posterior scatter matrix; return its log determinant."""
     kappa = term.kappa + stats[term.present]
     for r in range(term.dim):
         for c in range(r + 1):
@@ -101,7 +101,7 @@ def _factor_scatter(
 # %% ../../nbs/model/full_covariance.ipynb #5f0e94bc
 @routine
 def full_evidence(term: Any, matrices: np.ndarray, stats: np.ndarray, scratch: np.ndarray) -> float:
-    """The log of equation (2)."""
+    """The log marginal likelihood of a cluster's rows, under the normal-Wishart prior."""
     p, n = term.dim, stats[term.present]
     nu = 2 * term.prior_shape + p - 1
     each = (

@@ -52,7 +52,7 @@ SPHERICAL = DIAG._replace(layout=_spherical_layout)
 # %% ../../nbs/model/gaussian.ipynb #37c5f087
 @inline
 def _posterior(term: Any, stats: np.ndarray, v: int) -> tuple[float, float]:
-    """Equation (2): the shape and rate of precision number `v`."""
+    """The shape and the rate of the gamma posterior of precision number `v`."""
     cells, scatter = 0.0, stats[term.start + term.dim + v]
     for c in range(v * term.pooled, (v + 1) * term.pooled):
         n = stats[count_feature(term, c)]
@@ -76,7 +76,7 @@ def write_column(
 
 @inline
 def gaussian_atom(term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng: Generator) -> None:
-    """Write this term's part of `atom`, from equation (1)."""
+    """Write this term's part of `atom`, from the normal-gamma posterior given `stats`."""
     for v in range(term.variances):
         shape, rate = _posterior(term, stats, v)
         if how == DRAW and shape < 1:
@@ -100,7 +100,7 @@ def gaussian_atom(term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng:
 # %% ../../nbs/model/gaussian.ipynb #269b3aa8
 @inline
 def log_shrinkage(term: Any, stats: np.ndarray) -> float:
-    """The log of the last product in (3)."""
+    """Half the sum over the columns of log(kappa / (kappa + n)), for n observed cells."""
     if not term.present:
         return -term.dim * math.log(1 + stats[0] / term.kappa) / 2
     total = 0.0
@@ -111,7 +111,7 @@ def log_shrinkage(term: Any, stats: np.ndarray) -> float:
 
 @inline
 def gaussian_evidence(term: Any, stats: np.ndarray) -> float:
-    """The log of equation (3), summed over the variances."""
+    """The log marginal likelihood of a cluster's rows, under the normal-gamma prior."""
     total = log_shrinkage(term, stats)
     last_shape = 0.0
     constant = 0.0
@@ -138,7 +138,7 @@ def known_atom(term: Any, stats: np.ndarray, atom: np.ndarray, how: int, rng: Ge
 
 @routine
 def known_evidence(term: Any, stats: np.ndarray) -> float:
-    """The log of equation (4)."""
+    """The log marginal likelihood of a cluster's rows, when their variance is known."""
     total = -stats[term.start + term.dim] / term.prior_scale
     for c in range(term.dim):
         n = stats[count_feature(term, c)]

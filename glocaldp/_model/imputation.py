@@ -27,7 +27,11 @@ def condition(
     centre: np.ndarray,
     factor: np.ndarray,
 ) -> float:
-    """Write C to `factor` and the whitened mean to `centre`; return the log determinant."""
+    """Find the Gaussian distribution of a row's missing cells given its observed ones.
+
+    The Cholesky factor of its precision goes in `factor`, and its whitened mean in `centre`.
+    Returns the log determinant of that precision.
+    """
     for a in range(len(at)):
         r = int(at[a])
         for b in range(a + 1):
@@ -67,7 +71,7 @@ def impute_row(
     rng: Generator,
     scratch: np.ndarray,
 ) -> float:
-    """Impute the features `row` where `missing` marks them, and return log q."""
+    """Impute the `missing` cells of `row`, and return the log density of the imputed values."""
     x, count = row[term.start : term.start + term.dim], 0
     for c in range(term.dim):
         if missing[term.start + c]:

@@ -43,7 +43,7 @@ def log_mass(a: float, b: float) -> float:
 # %% ../../nbs/model/intervals.ipynb #61bdbaba
 @routine
 def truncated_moments(a: float, b: float) -> tuple[float, float, float]:
-    """The mean, the variance and the entropy within the interval."""
+    """The mean, variance and entropy of a standard normal variable truncated to [a, b]."""
     log_z, mean, square = log_mass(a, b), 0.0, 1.0
     for end, sign in ((a, 1.0), (b, -1.0)):
         if abs(end) < math.inf:
@@ -121,7 +121,7 @@ def _cell_by_cell(
     how: int,
     rng: Generator,
 ) -> float:
-    """Update the cells `at`, and return the entropy of their factors."""
+    """Update the cells `at` one at a time. For `EXPECTED`, return their total entropy."""
     for _ in range(100 if how == EXPECTED and len(at) > 1 else 1):
         entropy = moved = 0.0
         for a in range(len(at)):
@@ -154,7 +154,7 @@ def _in_sequence(
     how: int,
     rng: Generator,
 ) -> float:
-    """`DRAW` the cells `at` or `KEEP` them, and return log q without the determinant."""
+    """Draw the cells `at` in turn, or keep them; return their log density less the determinant."""
     log_q = 0.0
     for a in range(len(at) - 1, -1, -1):
         c, root, rest = int(at[a]), factor[a, a], centre[a]
@@ -180,7 +180,7 @@ def impute_intervals(
     rng: Generator,
     scratch: np.ndarray,
 ) -> float:
-    """Impute the features `row` within `bounds` where `missing` marks them, and return log q."""
+    """Impute the `missing` cells of `row` within `bounds`; return the proposal's log density."""
     x, count = row[term.start : term.start + term.dim], 0
     for bounded in range(2):
         for c in range(term.dim):

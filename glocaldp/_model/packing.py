@@ -63,7 +63,11 @@ class ColumnSet(NamedTuple):
 
 
 def modelled(block: Block, column: int) -> np.ndarray:
-    """A column's values after any log transform; for a count or a rating, a typical latent one."""
+    """A column on the scale that the model uses.
+
+    That is its logarithm if one was asked for. A count or a rating is given a typical value of its
+    latent variable.
+    """
     values, variable = block.values[:, column], block.variables[column]
     if variable.discrete and block.bounds is not None:
         lower, upper = block.bounds[..., column]
@@ -103,9 +107,8 @@ def _column_sets(
     scales = _scales(block, prior, standardised=shape is not None)
     gappy = gaps | np.isnan(block.values).any(axis=0)
     measured = {c: scale for c, scale in scales.items() if scale is not None}
-    bounded = block.in_interval().any(axis=0) | np.array(
-        [v.limits != NO_LIMITS for v in block.variables], bool
-    )
+    limited = np.array([variable.limits != NO_LIMITS for variable in block.variables], bool)
+    bounded = limited | block.in_interval().any(axis=0)
     exact = [c for c in measured if not bounded[c]]
     if shape is not None:
         runs = [(FULL, list(measured))]
@@ -160,7 +163,7 @@ def _scaled(
 
 # %% ../../nbs/model/packing.ipynb #175075ae
 def _scaled_bounds(block: Block, column_set: ColumnSet, within: np.ndarray) -> np.ndarray:
-    """Likewise the ends of the intervals, as (2, columns, rows); NaN for any other cell."""
+    """The scaled ends of the cells' intervals, as (2, columns, rows); NaN for an exact cell."""
     if block.bounds is None or not column_set.scales:
         return np.broadcast_to(np.nan, (2, len(column_set.columns), len(within)))
     centre, spread = np.array([scale[:2] for scale in column_set.scales]).T
@@ -235,7 +238,10 @@ def _parts(starts: np.ndarray) -> np.ndarray:
 
 # %% ../../nbs/model/packing.ipynb #54b19861
 class Layout:
-    """The scale and the term of every variable. With `gaps`, any cell may be missing."""
+    """How each variable is scaled, and which likelihood term models it.
+
+    With `gaps`, every column allows missing cells, as is needed for new rows.
+    """
 
     def __init__(
         self,
@@ -271,7 +277,7 @@ class Layout:
         return Layout(data, self.prior, self.covariance, gaps=True)
 
     def log_jacobian(self, data: GroupedData, fitted: bool = True) -> np.ndarray:
-        """For each row, what to add to a log density to put it in the user's units."""
+        """For each row, the log Jacobian that converts a log density to the user's units."""
         total = np.zeros(len(data))
         for block, column_set in self._each(data):
             for c, scale in zip(column_set.columns, column_set.scales, strict=False):
@@ -295,10 +301,7 @@ class Layout:
         features, *cells = _write_features(data, self._each(data), max(self.widths), rounded)
         incomplete_rows, missing, bounds = _by_row(cells[0], cells[1], len(features))
         column_sets = [column_set for block in self.column_sets for column_set in block]
-        side = max(
-            [1]
-            + [len(column_set.columns) for column_set in column_sets if column_set.family == FULL]
-        )
+        side = max((len(own.columns) for own in column_sets if own.family == FULL), default=1)
         terms, matrices = _terms_and_matrices(column_sets)
         return Packed(
             features=features,

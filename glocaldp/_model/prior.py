@@ -16,24 +16,28 @@ from .._base.checks import finite
 # %% ../../nbs/model/prior.ipynb #655912a4
 @dataclass(frozen=True)
 class Prior:
-    """The prior of the atoms and the concentrations. `Prior()` is scaled to the data.
+    """A fixed prior for the clusters' parameters and for the two concentrations.
+
+    A default fit estimates its prior from the table. Pass a `Prior` to `GLocalDP` to set it
+    yourself. `Prior()` applies to standardised columns, so it does not depend on their units.
 
     Parameters
     ----------
     mean, kappa, shape, scale
-        A Gaussian atom has `variance ~ InvGamma(shape, scale)` and
-        `mean ~ N(mean, variance / kappa)`.
+        The normal-inverse-gamma prior of a Gaussian cluster. Its variance is
+        `InvGamma(shape, scale)`, and given that variance its mean is `N(mean, variance / kappa)`.
     concentration
-        Shape and rate of the gamma prior of both `alpha` and `gamma`.
+        The shape and the rate of the gamma prior that `alpha` and `gamma` each have.
     standardize
-        Whether `mean` and `scale` refer to standardised columns or to raw values.
+        If true, `mean` and `scale` refer to standardised columns, and otherwise to raw values.
     alpha, gamma
-        Fix the local or the global concentration at this value.
+        A fixed value for the concentration of the local clusters (`alpha`) or of the global
+        clusters (`gamma`). Larger values favour more clusters. By default both are estimated.
     variance
-        Fix the variance of every Gaussian atom at this value, in standardised units unless
-        `standardize` is false. `shape`, `scale` and the covariance form then play no part.
+        A fixed variance for every Gaussian cluster, in standardised units unless `standardize` is
+        false. `shape`, `scale` and the model's `covariance` are then ignored.
     dirichlet
-        The prior count of each level of a categorical variable.
+        The parameter of the symmetric Dirichlet prior of a categorical variable's probabilities.
     """
 
     mean: float = 0.0
@@ -71,16 +75,17 @@ class Prior:
 
     @classmethod
     def scaled(cls, width: float = 0.6) -> "Prior":
-        """The scaled prior, for clusters about `width` times as wide as their whole column.
+        """A prior under which clusters are about `width` times as wide as their whole column.
 
-        Smaller values give more and finer clusters; 0.2 to 1 is the useful range.
+        Width means standard deviation. Smaller values give more and narrower clusters, and the
+        useful range is 0.2 to 1.
         """
         variance = finite("width", width, above=0) ** 2
         return cls(kappa=float(f"{variance / 4:.12g}"), scale=float(f"{variance:.12g}"))
 
     @classmethod
     def paper(cls) -> "Prior":
-        """The prior of the paper's case study, on raw values."""
+        """The prior of the paper's case study, which applies to raw, unstandardised values."""
         return cls(mean=0, kappa=1, shape=0.1, scale=0.1, standardize=False)
 
 # %% ../../nbs/model/prior.ipynb #5e73766a

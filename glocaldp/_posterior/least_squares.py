@@ -8,14 +8,13 @@ __all__ = ['coclustering', 'cost_table', 'Sample', 'sample_of', 'overlaps', 'own
 # %% ../../nbs/course/09_least_squares.ipynb #0a260e9e
 #| code-fold: true
 #| code-summary: The module's imports
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.compiling import inline, kernel
 from .._base.numerics import fill
-from .._base.workers import core_count
+from .._base.workers import core_count, thread_pool
 
 # %% ../../nbs/course/09_least_squares.ipynb #e56838ea
 #| code-fold: true
@@ -25,7 +24,9 @@ def coclustering(draws: np.ndarray) -> np.ndarray:
     rows = draws.shape[1]
     together = np.zeros((rows, rows))
     for first in range(0, len(draws), 32):
-        clusters = [line == np.unique(line)[:, None] for line in draws[first : first + 32]]
+        clusters = [
+            line == np.unique(line)[:, None] for line in draws[first : first + 32]
+        ]
         members = np.concatenate(clusters).astype(np.float32)
         together += members.T @ members
     return np.divide(together, len(draws), out=together)
@@ -34,16 +35,26 @@ def coclustering(draws: np.ndarray) -> np.ndarray:
 #| code-fold: true
 #| code-summary: The sums of (2)
 def cost_table(loss: str, rows: int) -> np.ndarray:
-    """The function in (2) at 0, 1, ..., rows + 1, for the loss "least_squares" or "vi"."""
+    """The cost of a cluster of 0, 1, ..., rows + 1 rows.
+
+    For n rows it is n ** 2 if `loss` is "least_squares", and n log2(n) / rows for "vi".
+    """
     n = np.arange(rows + 2.0)
     return n * np.log2(np.maximum(n, 1)) / rows if loss == "vi" else n**2
 
 
 @inline
 def _overlap(
-    first: np.ndarray, second: np.ndarray, width: int, table: np.ndarray, cost: np.ndarray
+    first: np.ndarray,
+    second: np.ndarray,
+    width: int,
+    table: np.ndarray,
+    cost: np.ndarray,
 ) -> float:
-    """The last sum of (2). `second` has `width` clusters, and `table` a cell for each pair."""
+    """The total cost of the cells in the contingency table of two clusterings.
+
+    `second` has `width` clusters, and `table` is scratch space for the counts.
+    """
     fill(table, 0)
     for i in range(len(first)):
         table[np.uint64(first[i]) * np.uint64(width) + np.uint64(second[i])] += 1
@@ -107,7 +118,12 @@ def _overlaps_with(
 
 @kernel
 def _mean_overlaps(
-    sample: Sample, first: int, last: int, cost: np.ndarray, table: np.ndarray, out: np.ndarray
+    sample: Sample,
+    first: int,
+    last: int,
+    cost: np.ndarray,
+    table: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for a in range(first, last):
         for b in range(a + 1):
@@ -119,7 +135,7 @@ def _mean_overlaps(
 
 
 def overlaps(labels: np.ndarray, sample: Sample, cost: np.ndarray) -> np.ndarray:
-    """The last sum of (2), between `labels` and each clustering of `sample`."""
+    """The cost of the contingency table of `labels` with each sampled clustering."""
     count = int(labels.max()) + 1
     out = np.empty(len(sample.labels))
     table = np.empty(count * sample.clusters.max(), np.int32)
@@ -128,20 +144,22 @@ def overlaps(labels: np.ndarray, sample: Sample, cost: np.ndarray) -> np.ndarray
 
 
 def own_costs(sample: Sample, cost: np.ndarray) -> np.ndarray:
-    """The first sum of (2) for each clustering."""
+    """The total cost of the clusters of each sampled clustering."""
     return overlaps(np.zeros(sample.labels.shape[1], dtype=int), sample, cost)
 
 # %% ../../nbs/course/09_least_squares.ipynb #93e1396a
 #| code-fold: true
 #| code-summary: The distances to every draw
-def cross_table(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+def cross_table(
+    first: np.ndarray, second: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
     """How many rows have each pair of labels."""
     cells = first.astype(int) * shape[1] + second
     return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
 
 
 def distances(labels: np.ndarray, sample: Sample, cost: np.ndarray) -> np.ndarray:
-    """Equation (2) between `labels` and each clustering of `sample`."""
+    """The distance from `labels` to each sampled clustering."""
     ours = cost[np.bincount(labels)].sum()
     return ours + own_costs(sample, cost) - 2 * overlaps(labels, sample, cost)
 
@@ -151,7 +169,7 @@ def distances(labels: np.ndarray, sample: Sample, cost: np.ndarray) -> np.ndarra
 def best_draw(sample: Sample, cost: np.ndarray, cores: int | None = None) -> np.ndarray:
     """The sampled clustering with the smallest mean distance to all the others."""
     count, rows = sample.labels.shape
-    jobs = 1 + count**2 * (rows + 50) // 10**8  # each job takes a few hundredths of a second
+    jobs = 1 + count**2 * (rows + 50) // 10**8  # a few hundredths of a second each
     cuts = np.sqrt(np.linspace(0, count**2, jobs + 1)).round().astype(int)
 
     def job(m: int) -> np.ndarray:
@@ -160,6 +178,7 @@ def best_draw(sample: Sample, cost: np.ndarray, cores: int | None = None) -> np.
         _mean_overlaps(sample, cuts[m], cuts[m + 1], cost, table, out)
         return out
 
-    with ThreadPoolExecutor(core_count(cores) if jobs > 1 else 1) as pool:
-        mean_overlap = sum(pool.map(job, range(jobs)))
-    return sample.labels[np.argmin(own_costs(sample, cost) - 2 * mean_overlap)].astype(np.int32)
+    with thread_pool(core_count(cores) if jobs > 1 else 1) as threaded_map:
+        mean_overlap = sum(threaded_map(job, range(jobs)))
+    best = np.argmin(own_costs(sample, cost) - 2 * mean_overlap)
+    return sample.labels[best].astype(np.int32)

@@ -26,7 +26,10 @@ from .stored_values import Column, Names, StoredTable, damaged, undecodable
 
 # %% ../../nbs/tables/binary_formats.ipynb #425bb92c
 def _readable(read: Callable[..., Any], names: list[str]) -> dict[str, pd.Series]:
-    """These columns, but for any that has a date out of range, which is found by halving."""
+    """The columns `names`, leaving out any that has a date out of range.
+
+    One such date fails the whole read, so the list is halved until its column is found.
+    """
     try:
         return dict(read(usecols=names)[0].items())
     except OverflowError:
@@ -127,7 +130,7 @@ def _dataset_files(folder: Path) -> list[Path]:
 
 
 def _partitions(folder: Path, files: list[Path]) -> pd.DataFrame:
-    """What the subfolders say of each file's rows. A value such as 007 stays text."""
+    """The columns that the subfolders' names give, with a row for each file."""
     steps = [enumerate(file.relative_to(folder).parts[:-1], 1) for file in files]
     pairs = [[s.split("=", 1) if "=" in s else (f"folder_{i}", s) for i, s in own] for own in steps]
     frame = pd.DataFrame([{unquote(k): unquote(v) for k, v in own} for own in pairs], dtype=object)

@@ -34,7 +34,7 @@ _RISKY_START = "=+-@\uff1d\uff0b\uff0d\uff20'\ufeff"
 
 
 def guard(text: str) -> str:
-    """The cell to write so that `text` is neither run as a formula nor changed on reading."""
+    """`text`, with an apostrophe in front if it could be run as a formula or misread."""
     if not text or (text[0] == "-" and text[-1].isdigit() and PLAIN.fullmatch(text)):
         return text
     if text[0] in _RISKY_START or text != text.strip() or text.lower() in MISSING:
@@ -79,7 +79,11 @@ _CENSORED = re.compile(r"([<≤≦＜]|[>≥≧＞])=?\s*(\S+)")
 
 
 def censored_readings(cell: str) -> tuple[int, list[float]]:
-    """-1 below a limit and 1 above one; and the limit with a decimal point, then with a comma."""
+    """The side and the possible limits of a censored cell such as "<0.5".
+
+    The side is -1 below a limit, 1 above one, and 0 if the cell is not censored. There are two
+    limits if a decimal point and a decimal comma give different numbers, with the point's first.
+    """
     if not (parts := _CENSORED.fullmatch(cell)):
         return 0, []
     numbers = [float(number) for mark in ".," if (number := _respell(parts[2], mark))]
@@ -87,7 +91,7 @@ def censored_readings(cell: str) -> tuple[int, list[float]]:
 
 
 def _settled(cell: str, mark: str) -> str:
-    """`cell`, or if it is a limit that reads in two ways, the reading under `mark`."""
+    """`cell`, with a limit that could be read in two ways written as `mark` implies."""
     side, numbers = censored_readings(cell)
     return f"{'<>'[side > 0]}{numbers[mark == ',']:.15g}" if len(numbers) == 2 else cell
 
@@ -102,7 +106,7 @@ def _are_identifiers(numbers: list[str]) -> bool:
 
 # %% ../../nbs/tables/cell_types.ipynb #5e6fe303
 class Stored(str):
-    """A cell that a workbook stores as a number, whose point says nothing about typed cells."""
+    """A cell that a workbook stores as a number. It says nothing about the decimal mark."""
 
 
 class _Column(NamedTuple):
@@ -138,7 +142,11 @@ def _tidy(cells: np.ndarray, missing: Collection[str], as_typed: bool, workbook:
 
 # %% ../../nbs/tables/cell_types.ipynb #e5cf2fe6
 def _decimal_evidence(columns: dict[str, _Column], lines: np.ndarray) -> Iterator[tuple[str, str]]:
-    """Each column's first cell that needs ".", needs ",", or reads both ways (".?" and ",?")."""
+    """Each column's first cell of each kind, with its place in the file.
+
+    The kinds are "." and "," for a cell that needs that decimal mark, and ".?" and ",?" for a
+    cell in which that mark could also separate thousands.
+    """
     for name, column in columns.items():
         found = set()
         for code, cell in enumerate(column.values if column.numeric else []):
@@ -167,7 +175,7 @@ def _decimal_mark(columns: dict[str, _Column], lines: np.ndarray, separator: str
     elif "," in seen:
         doubt = f"{seen[',']} may be a number with a decimal comma, or text"
     elif ",?" in seen or (".?" in seen and separator == ";"):
-        doubt = f"the mark in {seen.get(',?') or seen['.?']} may set off decimals or thousands"
+        doubt = f"the mark in {seen.get(',?') or seen['.?']} may separate decimals or thousands"
     else:
         return "."
     raise ValueError(f"{doubt}; set the decimal option to ',' or '.'")
@@ -179,7 +187,7 @@ def _as_text(values: list[str], codes: np.ndarray) -> pd.Series:
 
 
 def _as_number(cell: str, mark: str) -> str | None:
-    """Like `_respell`, but a point that cannot set off thousands is always a decimal point."""
+    """Like `_respell`, but a point that cannot separate thousands is always a decimal point."""
     return _respell(cell, mark) or _respell(cell, ".")
 
 
@@ -221,7 +229,7 @@ def markers_for(name: str, missing: Markers) -> set[str]:
 
 
 def among(values: np.ndarray, numbers: Iterable[float]) -> np.ndarray:
-    """Which `values` are one of `numbers`, at the precision of a 32-bit float for fractions."""
+    """Which `values` equal one of `numbers`. Fractions are compared to 32-bit precision."""
     found = np.zeros(len(values), bool)
     with np.errstate(over="ignore", invalid="ignore"):
         for number in numbers:
@@ -243,9 +251,8 @@ def without(column: pd.Series, markers: Collection[str], mark: str = ".") -> pd.
     written = [
         text if PLAIN.fullmatch(text) and not _are_identifiers([text]) else "nan" for text in texts
     ]
-    named = np.array([text in markers for text in texts], bool) | among(
-        np.array(written, float), numbers
-    )
+    named = np.array([text in markers for text in texts], bool)
+    named |= among(np.array(written, float), numbers)
     if column.dtype == "category":
         return column.cat.remove_categories(distinct[named].tolist())
     return column.mask(column.isin(distinct[named]))
@@ -260,7 +267,10 @@ def typed_frame(
     text: Collection[str],
     wanted: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """Type each column of text; numeric arrays pass through. A workbook has no `separator`."""
+    """A data frame in which each column of text is converted to numbers if it can be.
+
+    Arrays that already hold numbers are kept. `separator` is None for a workbook.
+    """
     columns = {
         name: _tidy(column, markers_for(name, missing), name in text, workbook=separator is None)
         for name, column in cells.items()

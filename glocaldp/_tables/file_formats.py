@@ -87,7 +87,7 @@ def _declared_encoding(data: bytes) -> str | None:
 
 
 def _undecodable(data: bytes, at: int, encoding: str) -> str:
-    """What to tell someone whose file stops making sense at byte `at`."""
+    """The error message for a file that cannot be decoded at byte `at`."""
     line = len(re.findall(r"\r\n?|\n", data[:at].decode(encoding, "replace"))) + 1
     if encoding.startswith(("utf-16", "utf-32")):
         return f"line {line} is not valid {encoding}, so the file is cut short or damaged"
@@ -117,10 +117,8 @@ def _to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
-            text, complaint = (
-                data.decode(encoding, "replace"),
-                _undecodable(data, error.start, encoding),
-            )
+            text = data.decode(encoding, "replace")
+            complaint = _undecodable(data, error.start, encoding)
         if complaint and wide:
             raise ValueError(complaint)
         data = text.lstrip("\ufeff").encode()
@@ -166,7 +164,7 @@ def _rows(data: bytes, separator: str) -> Iterator[Row]:
             if cells is None:
                 raise ValueError(
                     f'line {line} has a quotation mark (") that does not close at the end of its '
-                    "cell; mend the cell, or check that the file is not cut short"
+                    "cell; correct the cell, or check that the file is not cut short"
                 ) from None
         if cells is None:
             return
@@ -224,7 +222,7 @@ def _find_header(head: list[Row], header: int | None) -> int:
 
 # %% ../../nbs/tables/file_formats.ipynb #141d0b8c
 def _lacks_a_name_for_rows(head: list[Row]) -> bool:
-    """Whether every row has a distinct first cell more than the header, as from R's write.table."""
+    """Whether the rows start with row names that the header lacks, as from R's write.table."""
     if len(head) < 3 or len(filled_cells(head[0])) != len(head[0].cells) or len(head[0].cells) < 2:
         return False
     top, *rows = head

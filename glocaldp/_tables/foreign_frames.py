@@ -30,7 +30,10 @@ def matrix_columns(adata: Any) -> dict[str, list[str]]:
 
 
 def spelled_out(table: Any, names: Any) -> Any:
-    """A list of columns, or a dict of such lists, with an AnnData's matrices as their columns."""
+    """`names`, with each name of an AnnData matrix replaced by the names of its columns.
+
+    `names` is a list of columns, or a dict of such lists.
+    """
     if not is_anndata(table):
         return names
     if isinstance(names, Mapping):
@@ -70,9 +73,8 @@ def as_pandas(table: Any, wanted: Collection[Hashable] | None = None) -> Any:
     """`table` as a pandas frame, with at least the `wanted` columns. Other things pass through."""
     if is_anndata(table):
         return _from_anndata(table, wanted)
-    if type(table).__module__.partition(".")[0] in ("polars", "pyarrow") and hasattr(
-        type(table), "schema"
-    ):
+    library = type(table).__module__.partition(".")[0]
+    if library in ("polars", "pyarrow") and hasattr(type(table), "schema"):
         extra("pyarrow", "arrow")
         table = table.to_table() if hasattr(table, "to_table") else table  # an Arrow dataset
         return (table.collect() if hasattr(table, "collect") else table).to_pandas()

@@ -115,9 +115,8 @@ class _Object:
         found = {}
         while pairs is not None and pairs.info.type.name == "LIST":
             symbol, (value, pairs) = pairs.tag.referenced_object or pairs.tag, pairs.value
-            found[symbol.value.value.decode(self.encoding, "replace")] = _Object(
-                value, self.encoding
-            )
+            name = symbol.value.value.decode(self.encoding, "replace")
+            found[name] = _Object(value, self.encoding)
         return found
 
     def values(self, errors: str = "strict") -> Any:
@@ -143,20 +142,9 @@ _NUMBERS = ("LGL", "INT", "REAL", "CPLX")
 
 # %% ../../nbs/tables/r_frames.ipynb #d8543b8c
 # Classes that leave the meaning of their numbers alone.
-_PLAIN = {
-    "AsIs",
-    "numeric",
-    "double",
-    "integer",
-    "logical",
-    "matrix",
-    "array",
-    "table",
-    "ts",
-    "mts",
-}
+_PLAIN = {"AsIs", "numeric", "double", "integer", "logical", "matrix", "array", "table"}
 _PLAIN |= {"labelled", "labelled_spss", "avector", "impute", "units", "Surv", "poly", "noquote"}
-_PLAIN |= {"ns", "bs", "basis", "pillar_num", "pillar_vctr", "vctrs_vctr", "Duration"}
+_PLAIN |= {"ts", "mts", "ns", "bs", "basis", "pillar_num", "pillar_vctr", "vctrs_vctr", "Duration"}
 _LABELLED = {"haven_labelled", "labelled", "labelled_spss"}
 
 

@@ -59,7 +59,7 @@ def _naming_file(file: Path) -> Iterator[None]:
 
 
 def _line_naming(wanted: object, found: LocatedTable) -> int | None:
-    """A line near the header that has the name `wanted`, as the second row of a header would."""
+    """The number of a line near the header that has a cell called `wanted`, if any does."""
     for line, cells in [*found.titles, *found.sample[:5]]:
         with suppress(ValueError):
             match_name(wanted, cells, "column")
@@ -87,7 +87,7 @@ class OpenTable(NamedTuple):
             raise ValueError(f"{self.file.name}: {error}{advice}") from None
 
     def columns(self, wanted: object) -> list[str]:
-        """Likewise, but `wanted` may also be a matrix, which stands for all its columns."""
+        """The columns that `wanted` means: one column, or all the columns of a matrix."""
         return matrix_named(wanted, self.names) or [self.column(wanted)]
 
     def read(
@@ -146,44 +146,50 @@ def read_table(
     text: str | Collection[str] = (),
     columns: str | Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a table as a person or a spreadsheet saved it.
+    """Read a text table, a workbook or a file of another program into a pandas data frame.
 
-    Numbers come back as numbers, and everything else as text without its outer spaces, including
-    dates and identifiers such as 007. Markers such as NA, ? and [Not Available] become missing.
+    In a text table or a workbook, a column of numbers becomes numeric. Any other column becomes
+    text, with the spaces around each cell removed. That includes dates, and identifiers such as
+    007. Cells such as NA, ? and [Not Available] are read as missing.
 
-    Files of other programs keep their own types and missing values. A column whose values all have
-    labels becomes an ordered categorical, and `.astype(float)` gives its codes.
+    Files of other programs keep their own types and missing values. If every value of a column has
+    a value label, the column becomes an ordered categorical of the labels, and `.astype(float)`
+    gives the numeric codes.
 
     Parameters
     ----------
     path
-        A CSV or TSV file, compressed or not; an xlsx, xls or ods workbook; a Parquet or Feather
-        file, or a folder of them; or a Stata, SPSS, SAS, R or h5ad file. If an extra is needed,
-        the error names it.
+        A CSV or TSV file, which may be compressed; an xlsx, xls or ods workbook; a Parquet or
+        Feather file, or a folder of them; or a Stata, SPSS, SAS, R or h5ad file. If the format
+        needs an optional package, the error says how to install it.
     encoding
-        The code page, such as "cp1252", of a text, Stata, SPSS, SAS or R file that is not Unicode.
+        The text encoding, such as "cp1252". It is needed only for a text, Stata, SPSS, SAS or R
+        file that is not in Unicode.
     separator
-        One character, or "tab". By default a comma, semicolon, tab or bar, whichever fits.
+        The character between cells, or "tab". By default it is detected among the comma, the
+        semicolon, the tab and the vertical bar.
     decimal
-        "." or ",". By default the numbers tell.
+        The decimal mark, "." or ",". By default it is detected from the numbers in the file.
     sheet
-        The name of a workbook's sheet, or of a data frame in an RData file. By default the only one
-        that holds a table.
+        The name of a workbook's sheet, or of a data frame in an RData file. It is needed only if
+        the file holds several tables.
     header
-        The line of column names, counted from 1. By default the first that is not a title.
+        The number of the line that holds the column names, counting from 1. By default it is the
+        first line below any title.
     missing
-        Further markers of missing cells: for all columns, as in `[-999, "n.d."]`, or by column, as
-        in `{"chol": 0}`. A labelled value can be named by its code or by its label.
+        Further values to read as missing. A list such as `[-999, "n.d."]` applies to all columns,
+        and a dict such as `{"chol": 0}` to the columns that it names. A labelled value can be
+        given by its code or by its label.
     text
-        Columns to keep as typed, in which "NA" is a name and digits stay text.
+        Columns to read as text. In these, "NA" is not missing and digits are not converted.
     columns
-        The only columns to read, so that a fault in another one does not matter. The name of a
-        matrix, such as "X_pca", stands for its columns. By default all are read.
+        The columns to read; by default, all. A problem in any other column is then ignored. The
+        name of a matrix, such as "X_pca", stands for all its columns.
 
     Raises
     ------
     ValueError
-        If the file is damaged or ambiguous, naming the line and the way out.
+        If the file is damaged or can be read in two ways. The message says where, and what to do.
     """
     table = open_table(path, encoding, separator, decimal, sheet, header)
     markers: dict[str | None, list[str]] = {}

@@ -33,7 +33,7 @@ def _body_by_rows(rows: Iterable[Row], header: Row) -> _Body:
         if len(row) < named or "".join(row[width:]).strip():
             raise ValueError(
                 f"line {line}, starting {row[0][:30]!r}, has {len(row)} cell(s) but the header on "
-                f"line {header.line} has {width}; mend the line, check that the file is not cut "
+                f"line {header.line} has {width}; correct it, check that the file is not cut "
                 "short, or set the separator or header option"
             )
         cells.extend(row if len(row) == width else (row + [""] * width)[:width])
@@ -263,21 +263,20 @@ def _unit(first: Row, second: Row) -> str | None:
 
 # %% ../../nbs/tables/row_parsing.ipynb #ba1d95ba
 def cautions(found: LocatedTable, cells: dict[str, np.ndarray], lines: np.ndarray) -> Iterator[str]:
-    """What was left out above the table, and rows of units or totals that perhaps should be."""
+    """Warnings about skipped titles, spreadsheet errors, and rows of units or totals."""
     if titles := found.titles:
         opening = titles[0].cells[filled_cells(titles[0])[0]][:40]
         yield f"skipped {len(titles)} line(s) above the header, starting with {opening!r}"
     if found.row_names:
         yield "the header is one name short, so the first column is taken as row names"
     for name, column in cells.items():
-        if (
-            column.dtype == object
-            and (errors := pd.Series(column, dtype=object).isin(EXCEL_ERRORS).to_numpy()).any()
-        ):
+        if column.dtype != object:
+            continue
+        if (errors := pd.Series(column, dtype=object).isin(EXCEL_ERRORS).to_numpy()).any():
+            first = f"{column[errors][0]} on line {lines[errors][0]}"
             yield (
-                f"column {name!r} has {errors.sum():,} spreadsheet error(s), the first "
-                f"{column[errors][0]} on "
-                f"line {lines[errors][0]}; among numbers they are read as missing"
+                f"column {name!r} has {errors.sum():,} spreadsheet error(s), the first {first}; "
+                "among numbers they are read as missing"
             )
     if len(found.sample) > 1 and (unit := _unit(*found.sample[:2])):
         yield f"line {lines[0]} ({unit!r}) was read as data; delete it if it is units"

@@ -52,7 +52,7 @@ def widened(column: pd.Series) -> pd.Series:
 
 # %% ../../nbs/tables/stored_values.ipynb #e28e29f6
 def _text_type(names: Iterable[Any]) -> type | None:
-    """The type in which to hold `names`. That of pandas' text would drop the codes of labels."""
+    """The dtype for `names`: object if any is a label, since a string dtype would lose its code."""
     return object if any(isinstance(name, Label) for name in names) else None
 
 
@@ -124,7 +124,7 @@ class Names(list[str]):
 
 
 def matrix_named(wanted: object, names: Sequence[Any]) -> list[str]:
-    """The columns of the matrix that `wanted` means; none if it means a column, or nothing."""
+    """The columns of the matrix called `wanted`; an empty list if there is no such matrix."""
     if isinstance(names, Names) and names.matrices and wanted not in names:
         with suppress(ValueError):
             return names.matrices.get(match_name(wanted, [*names, *names.matrices], ""), [])
@@ -146,7 +146,7 @@ class StoredTable(NamedTuple):
 
 # %% ../../nbs/tables/stored_values.ipynb #a631162e
 def undecodable(error: UnicodeError) -> str:
-    """The reason to give for a column whose text is not in the expected encoding."""
+    """The message for a column whose text is not in the expected encoding."""
     return (
         f"its text is not valid {getattr(error, 'encoding', 'Unicode')}; set the encoding option "
         "to the file's code page, such as cp1252"
@@ -198,7 +198,7 @@ def _typed(stored: Column, markers: Collection[str], text: bool) -> tuple[pd.Ser
 def read_stored(
     table: StoredTable, missing: Markers, text: Collection[str], wanted: Collection[str] | None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The `wanted` columns, or else all that can be read; and what to warn of."""
+    """The `wanted` columns, or all readable ones if that is None, and a list of warnings."""
     counts, columns, notes = Counter(table.names), {}, []
     chosen = [c for c, name in enumerate(table.names) if wanted is None or name in wanted]
     single = [c for c in chosen if counts[table.names[c]] == 1]

@@ -50,7 +50,7 @@ def _sheet_xml(archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def _special_cells(data: bytes, name: str) -> Iterator[tuple[int, int, str]]:
-    """The row and column, both from 0, and the text of each such cell in a sheet."""
+    """The row, column (both from 0) and text of each cell whose stored value would mislead."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         xml, padded = _sheet_xml(archive, name), _padded_styles(archive)
     if not (xml and padded or re.search(rb'[<:]f[ >]|t="e"|v>-?\d{16}', xml)):
@@ -60,11 +60,8 @@ def _special_cells(data: bytes, name: str) -> Iterator[tuple[int, int, str]]:
             continue
         row = int(place[2]) - 1
         column = sum(26**i * (ord(letter) - 64) for i, letter in enumerate(place[1][::-1])) - 1
-        kind, value, digits = (
-            cell.get("t", "n"),
-            cell.findtext("{*}v", ""),
-            padded.get(cell.get("s", "0"), 0),
-        )
+        kind, value = cell.get("t", "n"), cell.findtext("{*}v", "")
+        digits = padded.get(cell.get("s", "0"), 0)
         if kind == "n" and not value and cell.find("{*}f") is not None:
             yield row, column, Unevaluated(f"cell {place[0]} of sheet {name!r}")
         elif kind == "e" and value:

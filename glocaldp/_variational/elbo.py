@@ -21,7 +21,7 @@ from .responsibilities import Stream
 
 # %% ../../nbs/variational/elbo.ipynb #71242bf3
 class LabelFactors(NamedTuple):
-    """The factors r and rho, which determine the best choice of all the others."""
+    """The distributions of the rows' slots (r) and of the slots' links (rho)."""
 
     open: np.ndarray  # (groups, T) which local slots may hold rows
     stats: np.ndarray  # (groups, T, features) expected statistics; zero where closed
@@ -92,7 +92,7 @@ def local_evidence(packed: Packed, q: LabelFactors) -> np.ndarray:
 
 
 def update_common(packed: Packed, prior: Prior, q: LabelFactors) -> CommonFactors:
-    """The best common factors given `q`, and the bound (3)."""
+    """The best common factors given `q`, and the evidence lower bound that they reach."""
     rho = q.rho[q.open]
     pooled = np.einsum("sk,sf->kf", rho, q.stats[q.open][:, : packed.widths[0]])
     links = rho.sum(axis=0)[None]

@@ -129,7 +129,7 @@ def delete_global(common: CommonFactors, slot: int) -> CommonFactors:
 
 # %% ../../nbs/variational/optimisation.ipynb #6237077e
 def initial_labels(packed: Packed, rng: Generator) -> LabelFactors:
-    """Too many small clusters, from a sample of the rows."""
+    """A starting fit with more clusters than are needed, made from a sample of the rows."""
     groups, T = len(packed.starts) - 1, packed.T
     each = max(50 * T, 5000 // groups)
     samples = [
@@ -250,7 +250,7 @@ class LocalOptimum(NamedTuple):
     converged: bool  # whether the bound had stopped rising
 
     def score(self) -> float:
-        """What restarts are compared by."""
+        """The bound plus the log number of arrangements, by which restarts are compared."""
         return self.bounds[-1] + log_arrangements(self.q)
 
 

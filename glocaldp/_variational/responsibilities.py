@@ -8,7 +8,6 @@ __all__ = ['Stream', 'shards', 'Totals', 'shard_totals', 'local_stream']
 # %% ../../nbs/variational/responsibilities.ipynb #724d68e7
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -16,10 +15,11 @@ import numpy as np
 
 from .._base.compiling import kernel
 from .._base.numerics import LANES, fast_exp, fill, softmax, vector_dot
+from .._base.workers import thread_pool
 from .._mcmc.array_calls import observed
 from .._mcmc.row_assignment import score_tile
 from .._mcmc.state import TILE
-from .._model.packing import PART, Packed, private_copy
+from .._model.packing import PART, Packed, packed_rows, private_copy
 from .._model.terms import EXPECTED
 
 # %% ../../nbs/variational/responsibilities.ipynb #21ca986b
@@ -58,21 +58,10 @@ def _sum_responsibilities(
 
 # %% ../../nbs/variational/responsibilities.ipynb #f21d7581
 def shards(packed: Packed) -> list[Packed]:
-    """`packed` cut between its parts. Groups keep their numbers; rows count from 0 in each."""
+    """`packed` divided into pieces of consecutive rows. The groups keep their numbers."""
     cuts = np.flatnonzero(np.diff(packed.parts[:, 1] // (2 * PART))) + 1
-    pieces = []
-    for parts in np.split(packed.parts, cuts):
-        low, high = parts[0, 1], parts[-1, 2]
-        inside = slice(*np.searchsorted(packed.incomplete_rows[:, 0], [low, high]))
-        piece = packed._replace(
-            features=packed.features[:, low : high + LANES].copy(),
-            parts=parts - [0, low, low],
-            incomplete_rows=packed.incomplete_rows[inside] - [low, 0],
-            missing=packed.missing[inside],
-            bounds=packed.bounds[inside],
-        )
-        pieces.append(piece)
-    return pieces
+    pieces = np.split(np.arange(packed.starts[-1]), packed.parts[cuts, 1])
+    return [packed_rows(packed, rows) for rows in pieces]
 
 # %% ../../nbs/variational/responsibilities.ipynb #835b5895
 class Totals(NamedTuple):
@@ -84,7 +73,7 @@ class Totals(NamedTuple):
 
 
 def shard_totals(shard: Packed, candidates: dict[int, np.ndarray]) -> list[Totals]:
-    """The sums of (1) for each part of `shard` whose group has `candidates`."""
+    """The expected statistics and log normalisers of each part whose group has `candidates`."""
     shard, totals = private_copy(shard), []
     counted = np.ones(shard.features.shape[1])
     tile = np.zeros((shard.T + 2, TILE))
@@ -111,11 +100,10 @@ Stream = Callable[[dict[int, np.ndarray]], list[Totals]]  # candidates by group 
 @contextmanager
 def local_stream(pieces: list[Packed], threads: int) -> Iterator[Stream]:
     """A pass over shards held here, on `threads` threads."""
-    with ThreadPoolExecutor(threads) as pool:
+    with thread_pool(min(threads, len(pieces))) as threaded_map:
 
         def stream(candidates: dict[int, np.ndarray]) -> list[Totals]:
-            apply = pool.map if min(threads, len(pieces)) > 1 else map
-            each = apply(shard_totals, pieces, [candidates] * len(pieces))
+            each = threaded_map(shard_totals, pieces, [candidates] * len(pieces))
             return [totals for shard in each for totals in shard]
 
         yield stream

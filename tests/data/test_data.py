@@ -61,10 +61,10 @@ def test_bad_tables_are_named(arguments, message):
 @pytest.mark.parametrize(
     ("shared", "local", "message"),
     [
-        ([], None, "one array a group"),
+        ([], None, "one array per group"),
         ([np.ones((2, 2)), np.ones((2, 3))], None, "same columns"),
-        (None, None, "one array a group"),
-        ([np.ones((3, 2))] * 2, np.ones((2, 3)), "local needs one array a group"),
+        (None, None, "one array per group"),
+        ([np.ones((3, 2))] * 2, np.ones((2, 3)), "local needs one array per group"),
         ([np.ones((0, 2))], None, "at least one row"),
         ([np.ones((2, 2))], [np.ones(3)], "2 shared rows but 3 local"),
         ({"a": np.ones(2)}, {"b": np.ones(2)}, "group 'b'"),
