@@ -62,7 +62,7 @@ def _indicators(name: str, labels: ArrayLike, index: pd.Index) -> np.ndarray:
 
 # %% ../nbs/analysis/embedding.ipynb #35de1cf6
 def log_cpm(counts: pd.DataFrame) -> pd.DataFrame:
-    """log2(1 + counts per million), from raw counts with a row a sample and a column a feature."""
+    """Turn raw counts, with samples in rows and features in columns, into log2(1 + CPM)."""
     values = _values("counts", counts)
     _refuse("counts", counts, values < 0, "pass raw counts, which cannot be negative")
     totals = values.sum(axis=1, keepdims=True)

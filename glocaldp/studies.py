@@ -47,7 +47,10 @@ def replicate(
 
 # %% ../nbs/analysis/replicates.ipynb #eb8db871
 def adjusted_rand_index(first: ArrayLike, second: ArrayLike) -> float:
-    """The agreement of two labellings of the same rows, matched by position."""
+    """The adjusted Rand index of two labellings: 1 if they agree, about 0 if they are unrelated.
+
+    The two must be of the same rows, which are matched by position.
+    """
     a, b = (pd.factorize(np.asarray(labels))[0] for labels in (first, second))
     if len(a) != len(b) or not len(a) or min(a.min(), b.min()) < 0:
         raise ValueError(

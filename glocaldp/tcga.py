@@ -93,7 +93,7 @@ def _sample_reasons(barcodes: pd.Index) -> pd.Series:
 # %% ../nbs/analysis/tcga.ipynb #5f95a24b
 @dataclass(frozen=True, eq=False, repr=False)
 class TCGAData:
-    """The four gastrointestinal cancers of TCGA, one primary tumour a patient.
+    """The four gastrointestinal cancers of TCGA, with one primary tumour for each patient.
 
     Attributes
     ----------
@@ -180,7 +180,7 @@ def load_tcga_gi(
     verify: bool = True,
     progress: bool = True,
 ) -> TCGAData:
-    """Load TCGA's oesophageal, stomach, colon and rectal tumours, one a patient.
+    """Load TCGA's oesophageal, stomach, colon and rectal tumours, one for each patient.
 
     Parameters
     ----------

@@ -3,7 +3,8 @@
 Arguments name the notebooks to run, such as 05_gibbs; without any, all are run.
 
 The check fetches no data. A notebook that would fetch the TCGA files runs only if GLOCALDP_DATA
-names their folder, and one that would fetch a labelled table only if GLOCALDP_BENCHMARK names its.
+names their folder, and one that would fetch a UCI table only if GLOCALDP_BENCHMARK names its. Any
+other notebook runs without those folders.
 """
 
 import os
@@ -19,7 +20,7 @@ from report import report
 from website.downloads import downloadable, readers_copy
 
 ROOT = Path(__file__).resolve().parent.parent
-FOLDERS = {"load_tcga_gi": "GLOCALDP_DATA", '"#| tables': "GLOCALDP_BENCHMARK"}
+FOLDERS = {"load_tcga_gi": "GLOCALDP_DATA", "archive.ics.uci.edu": "GLOCALDP_BENCHMARK"}
 PACKAGED = ("setup.py", "settings.ini", "pyproject.toml", "MANIFEST.in", "LICENSE", "README.md")
 
 
@@ -40,10 +41,13 @@ def install(folder: Path) -> Path:
 def run(path: Path, programs: Path) -> list[str]:
     """Run the reader's copy of one notebook in an empty folder, and return its fault, if any."""
     text = path.read_text("utf-8")
-    if any(sign in text and folder not in os.environ for sign, folder in FOLDERS.items()):
+    needed = {folder for sign, folder in FOLDERS.items() if sign in text}
+    if not needed <= os.environ.keys():
         print(f"{path.name}: skipped, for want of its data", flush=True)
         return []
     environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.defpath}", "PYTHONPATH": ""}
+    for name in set(FOLDERS.values()) - needed:
+        environment.pop(name, None)
     with tempfile.TemporaryDirectory() as folder:
         nbformat.write(readers_copy(path), Path(folder, path.name))
         command = [str(programs / "jupyter"), "execute", path.name]

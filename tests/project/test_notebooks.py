@@ -92,4 +92,4 @@ def test_a_download_has_no_directives_or_links_to_pages_and_hides_its_solutions(
     assert not any("#|" in cell.source or ".ipynb)" in cell.source for cell in copy.cells)
     assert any(cell.metadata.get("jupyter") for cell in copy.cells)
     offered = {path.stem for path in downloadable()}
-    assert "clinical_table" in offered and "installing" not in offered
+    assert {"clinical_table", "cytometry"} <= offered and "installing" not in offered
