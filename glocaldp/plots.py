@@ -450,7 +450,7 @@ def plot_effects(effects: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
 
 # %% ../nbs/analysis/tree_plot.ipynb #e27487fd
 def plot_tree(fit: Fit, *, most: int | None = None, ax: "Axes | None" = None) -> "Axes":
-    """The tree from one cluster down to `most`, with a branch as wide as each cluster is large.
+    """Draw the tree from one cluster down to `most`. A branch's width shows its number of rows.
 
     A dashed line crosses the fit's own clusters, which are named and coloured. The separation of
     each division stands to the right. By default the tree goes four levels beyond the fit's.
@@ -461,9 +461,10 @@ def plot_tree(fit: Fit, *, most: int | None = None, ax: "Axes | None" = None) ->
 def plot_group_clusters(
     fit: Fit, *, estimate: str = "least_squares", ax: "Axes | None" = None
 ) -> "Axes":
-    """A bar for each group, divided by its rows in the global clusters and sorted by its type.
+    """Draw each group's shares of the global clusters as a bar, with similar groups together.
 
-    The probability of each group's type stands to its right. Of over 60 groups, none is named.
+    Beside each bar is the probability of the group's type, from `Fit.group_clusters`. With more
+    than 60 groups, their names are left out.
     """
     counts = labelled_counts(fit._posterior, fit._estimate(estimate))
     return draw_shares(counts, fit.group_clusters(estimate=estimate), ax)

@@ -6,23 +6,16 @@
 __all__ = ['plot_survival', 'median_survival', 'logrank_test']
 
 # %% ../nbs/analysis/survival.ipynb #87e88eaf
+import warnings
 from itertools import combinations, compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from ._analysis.cluster_rows import Cluster, clusters_of
-from glocaldp._analysis.plot_style import (
-    cluster_color,
-    cluster_linestyle,
-    distinct_colors,
-    line_style,
-    new_axes,
-    plain,
-)
+from ._analysis.plot_style import curve_styles, new_axes, plain
 from ._base.checks import extra, warn
 from ._outcomes.checks import FEW
 from ._outcomes.row_values import numbers_by_row
@@ -32,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../nbs/analysis/survival.ipynb #86a6ed19
-class _FollowUp(NamedTuple):
+class Curve(NamedTuple):
     """A cluster, with the times and events of those subjects who have both."""
 
     cluster: Cluster
@@ -58,10 +51,10 @@ def _without_guesses(labels: pd.DataFrame, clusters: list[Cluster]) -> list[Clus
     return [cluster._replace(rows=cluster.rows[~guessed[cluster.rows]]) for cluster in clusters]
 
 
-def _follow_up(
+def curves_of(
     labels: pd.DataFrame, time: ArrayLike, event: ArrayLike, level: str, group: Any
-) -> list[_FollowUp]:
-    """The follow-up of each cluster."""
+) -> list[Curve]:
+    """The times and events of each cluster at `level`, within `group` if there is one."""
     clusters = clusters_of(labels, level, group)
     if level == "local":
         clusters = _without_guesses(labels, clusters)
@@ -70,10 +63,10 @@ def _follow_up(
     events = numbers_by_row(event, labels.index, "event", rows)
     known = ~np.isnan(times + events)
     kept = [cluster.rows[known[cluster.rows]] for cluster in clusters]
-    return [_FollowUp(c, times[i], events[i] == 1) for c, i in zip(clusters, kept, strict=True)]
+    return [Curve(c, times[i], events[i] == 1) for c, i in zip(clusters, kept, strict=True)]
 
 
-def _counts(curves: list[_FollowUp]) -> dict[str, int]:
+def _counts(curves: list[Curve]) -> dict[str, int]:
     """How many subjects these clusters have, how many lack follow-up, and how many had an event."""
     subjects = sum(len(one.cluster.rows) for one in curves)
     return {
@@ -83,62 +76,71 @@ def _counts(curves: list[_FollowUp]) -> dict[str, int]:
     }
 
 # %% ../nbs/analysis/survival.ipynb #622e768b
-def _kaplan_meier(one: _FollowUp) -> np.ndarray:
+def _kaplan_meier(one: Curve) -> np.ndarray:
     """Four rows: times from 0, the curve from each time on, and its lower and upper 95% limits."""
-    fitted = extra("lifelines", "survival").KaplanMeierFitter().fit(one.time, one.event)
-    steps = np.c_[fitted.timeline, fitted.survival_function_, fitted.confidence_interval_]
-    return np.vstack([[0, 1, 1, 1], steps]).T
+    from scipy import stats
+
+    curve = stats.ecdf(stats.CensoredData.right_censored(one.time, ~one.event)).sf
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        band = curve.confidence_interval(method="log-log")
+    steps = np.array([own.probabilities for own in (curve, band.low, band.high)])
+    steps = np.where(np.isnan(steps), steps[0], steps)  # no interval where the curve is 0 or 1
+    return np.c_[[0, 1, 1, 1], np.vstack([curve.quantiles, steps])]
 
 
-def _draw_curve(ax: "Axes", one: _FollowUp, color: str, dashes: Any, bands: bool) -> None:
+def _draw_curve(ax: "Axes", one: Curve, style: dict[str, Any], bands: bool) -> None:
     """Draw one cluster's curve and its censored times; with no follow-up, only a legend entry."""
-    name = one.cluster.name
+    name, color = one.cluster.name, style["color"]
     if not len(one.time):
-        ax.plot([], [], color=color, linestyle=dashes, label=plain(f"{name} (no follow-up)"))
+        ax.plot([], [], label=plain(f"{name} (no follow-up)"), **style)
         return
     times, curve, lower, upper = _kaplan_meier(one)
-    ax.step(times, curve, where="post", color=color, linestyle=dashes, label=plain(name))
-    censored = one.time[~one.event]
+    ax.step(times, curve, where="post", label=plain(name), **style)
+    censored = np.unique(one.time[~one.event])
     heights = curve[np.searchsorted(times, censored, side="right") - 1]
     many = len(censored) > 500  # which would make a vector image large
     ax.scatter(censored, heights, s=18, marker="|", color=color, linewidths=0.7, rasterized=many)
     if bands:
         ax.fill_between(times, lower, upper, step="post", color=color, alpha=0.15, linewidth=0)
 
-
-def _line_styles(clusters: list[Cluster]) -> list[Any]:
-    """Each cluster's own style. With groups mixed labels repeat, so count each colour's uses."""
-    if all(cluster.name == cluster.label for cluster in clusters):
-        return [cluster_linestyle(cluster.label) for cluster in clusters]
-    colors = [cluster_color(cluster.label) for cluster in clusters]
-    return [line_style(colors[:k].count(color)) for k, color in enumerate(colors)]
-
 # %% ../nbs/analysis/survival.ipynb #64afd063
-def _write_at_risk(ax: "Axes", curves: list[_FollowUp], colors: list[str]) -> None:
+def _write_at_risk(ax: "Axes", curves: list[Curve]) -> None:
     """Write a row of numbers at risk for each curve, below the label of the time axis."""
 
-    def write(text: str, row: int, x: float, along: str, shift: float = 0, **style: Any) -> None:
-        ax.annotate(
-            text,
-            (x, 0),
-            xycoords=(along, ax.xaxis.label),
-            xytext=(shift, -2 - 11 * row),
-            textcoords="offset points",
-            annotation_clip=False,
-            va="top",
-            fontsize=8,
-            **style,
-        )
+    def write(text: str, row: int, x: float, shift: float = 0, **style: Any) -> None:
+        along = "axes fraction" if shift else "data"
+        place = {"xycoords": (along, ax.xaxis.label), "xytext": (shift, -2 - 11 * row)}
+        style |= place | {"ha": "right" if shift else "center", "va": "top", "size": 8}
+        ax.annotate(text, (x, 0), textcoords="offset points", annotation_clip=False, **style)
 
     ax.locator_params(axis="x", nbins=7)
     ticks = [tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]]
     ax.set_xticks(ticks)
-    write("at risk", 0, 0, "axes fraction", -14, ha="right", weight="bold")
-    for row, one in enumerate(curves, start=1):
-        write(plain(one.cluster.name), row, 0, "axes fraction", -24, ha="right")
-        write("■", row, 0, "axes fraction", -14, ha="right", color=colors[row - 1])
+    write("at risk", 0, 0, -14, weight="bold")
+    for row, (one, line) in enumerate(zip(curves, ax.lines[-len(curves) :], strict=True), start=1):
+        write(plain(one.cluster.name), row, 0, -24)  # the names alone set the margins
+        write("■", row, 0, -14, color=line.get_color(), in_layout=False)
         for tick in ticks:
-            write(str((one.time >= tick).sum()), row, tick, "data", ha="center")
+            write(str((one.time >= tick).sum()), row, tick, in_layout=False)
+
+
+def draw_curves(
+    ax: "Axes", curves: list[Curve], unit: Any, group: Any, at_risk: bool, bands: bool
+) -> "Axes":
+    """Draw the `curves` of one `group`, against a time axis named `unit`. Either may be None."""
+    for one, style in zip(curves, curve_styles([c.cluster.label for c in curves]), strict=True):
+        _draw_curve(ax, one, style, bands)
+    ax.set(xlabel=plain("time" if unit is None else unit), ylabel="survival", ylim=(0, 1.03))
+    if group is not None:
+        ax.set_title(plain(group), loc="left")
+    counts = _counts(curves)
+    if counts["no_follow_up"]:
+        note = f"{counts['no_follow_up']} of {counts['subjects']} without follow-up"
+        ax.set_title(note, loc="right", fontsize=8)
+
+    if at_risk:
+        _write_at_risk(ax, curves)
+    return ax
 
 # %% ../nbs/analysis/survival.ipynb #09f78261
 def plot_survival(
@@ -161,28 +163,15 @@ def plot_survival(
     `labels` is `fit.labels()`, and `event` is 1 for an event and 0 for a censored time. The
     clusters are those at `level`, "global" or "local", within `group` if one is given.
     """
-    curves = _follow_up(labels, time, event, level, group)
+    curves = curves_of(labels, time, event, level, group)
     table_height = 0.155 * len(curves) * at_risk
     ax = new_axes(ax, (7, max(3.8, 0.8 + 0.2 * len(curves)) + table_height))
-    clusters = [one.cluster for one in curves]
-    colors = distinct_colors([cluster.label for cluster in clusters])
-    for one, color, dashes in zip(curves, colors, _line_styles(clusters), strict=True):
-        _draw_curve(ax, one, color, dashes, bands)
-    unit = getattr(time, "name", None)
-    ax.set(xlabel=plain("time" if unit is None else unit), ylabel="survival", ylim=(0, 1.03))
-    if group is not None:
-        ax.set_title(plain(group), loc="left")
-    counts = _counts(curves)
-    if counts["no_follow_up"]:
-        note = f"{counts['no_follow_up']} of {counts['subjects']} without follow-up"
-        ax.set_title(note, loc="right", fontsize=8)
+    draw_curves(ax, curves, getattr(time, "name", None), group, at_risk, bands)
     ax.legend(title="cluster", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
-    if at_risk:
-        _write_at_risk(ax, curves, colors)
     return ax
 
 # %% ../nbs/analysis/survival.ipynb #204a8ca5
-def _median(one: _FollowUp) -> dict[str, float]:
+def _median(one: Curve) -> dict[str, float]:
     """When the curve and each of its limits first reach one half."""
     names = ("median", "lower", "upper")
     if not len(one.time):
@@ -191,6 +180,11 @@ def _median(one: _FollowUp) -> dict[str, float]:
     # A product that is exactly one half may be rounded to just above it.
     reached = [times[curve <= 0.5 + 1e-12].min(initial=np.inf) for curve in curves]
     return dict(zip(names, reached, strict=True))
+
+
+def medians_of(curves: list[Curve]) -> pd.DataFrame:
+    """A line for each curve, with its counts and its median."""
+    return pd.DataFrame({"cluster": c.cluster.name, **_counts([c]), **_median(c)} for c in curves)
 
 # %% ../nbs/analysis/survival.ipynb #7b6222aa
 def median_survival(
@@ -207,18 +201,16 @@ def median_survival(
     A time is `inf` if it was not reached, and NaN if nobody in the cluster was followed.
     The arguments are those of `plot_survival`.
     """
-    curves = _follow_up(labels, time, event, level, group)
-    rows = [{"cluster": one.cluster.name, **_counts([one]), **_median(one)} for one in curves]
-    return pd.DataFrame(rows).set_index("cluster")
+    return medians_of(curves_of(labels, time, event, level, group)).set_index("cluster")
 
 # %% ../nbs/analysis/survival.ipynb #ce0ad7ba
-def _takes_part(curves: list[_FollowUp]) -> list[bool]:
+def _takes_part(curves: list[Curve]) -> list[bool]:
     """For each cluster, whether any of its subjects was at risk when some event happened."""
     first = min(one.time[one.event].min(initial=np.inf) for one in curves)
     return [bool((one.time >= first).any()) for one in curves]
 
 
-def _logrank(curves: list[_FollowUp]) -> dict[str, Any]:
+def _logrank(curves: list[Curve]) -> dict[str, Any]:
     """One log-rank test, as a line of the result."""
     used = list(compress(curves, _takes_part(curves)))
     if len(used) < 2:
@@ -232,8 +224,10 @@ def _logrank(curves: list[_FollowUp]) -> dict[str, Any]:
     return _counts(curves) | test
 
 
-def _pairwise(curves: list[_FollowUp]) -> pd.DataFrame:
+def _pairwise(curves: list[Curve]) -> pd.DataFrame:
     """A test for each two clusters, with the false discovery rate over those that can be made."""
+    from scipy import stats
+
     table = pd.DataFrame(
         {"cluster": a.cluster.name, "versus": b.cluster.name, **_logrank([a, b]), "fdr": np.nan}
         for a, b in combinations(curves, 2)
@@ -252,17 +246,17 @@ def logrank_test(
     group: Any = None,
     pairwise: bool = False,
 ) -> pd.DataFrame:
-    """Test whether survival differs among clusters: one row, or with `pairwise` one a pair.
+    """Test whether survival differs among all clusters or, with `pairwise`, between each two.
 
     Of the `subjects`, `no_follow_up` lack a time or an event and are not used. Pairs also get
     `fdr`, the Benjamini-Hochberg adjusted p-value. A test that cannot be made has NaN.
     The other arguments are those of `plot_survival`. Without `group` the groups are pooled, with
     a warning: `Fit.outcome` tests within them.
     """
-    curves = _follow_up(labels, time, event, level, group)
+    curves = curves_of(labels, time, event, level, group)
     if len(curves) < 2:
         raise ValueError(
-            f"there is only one cluster, {curves[0].cluster.name!r}, at level={level!r} with "
+            f"There is only one cluster, {curves[0].cluster.name!r}, at level={level!r} with "
             f"group={group!r}: a test needs two, so try another level or group."
         )
     if few := [one.cluster.name for one in curves if 0 < len(one.time) < FEW]:

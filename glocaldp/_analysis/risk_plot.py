@@ -24,7 +24,7 @@ def _shown(effects: pd.DataFrame) -> np.ndarray:
 
 
 def _with_interval(value: float, lower: float, upper: float, ratio: bool) -> str:
-    """All three to the same decimals, which give two digits of the interval's width."""
+    """An effect and its interval as text, with enough decimals for two digits of the width."""
     if np.isnan(value):
         return "no estimate"
     least = min(upper - lower, value if ratio else np.inf) or 1
@@ -46,6 +46,7 @@ def effects_in_words(effects: pd.DataFrame) -> tuple[list[str], list[str]]:
 
 
 def draw_effects(effects: pd.DataFrame, ax: "Axes | None") -> "Axes":
+    """Draw each effect and its interval on a line of its own."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
     scale, (names, texts) = effects.scale.iloc[0], effects_in_words(effects)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/analysis/tree_plot.ipynb #a63a2451
 def draw_tree(tree: Hierarchy, own: int, most: int | None, ax: "Axes | None") -> "Axes":
-    """`tree` down to `most` clusters, with those at the level `own` named."""
+    """Draw `tree` down to `most` clusters, and name those of the level that has `own` clusters."""
     most = min(tree.most, most or max(own, tree.default) + 4)
     members, names, order = tree.members(), tree.level(own) + 1, [2 * tree.most - 2]
     sizes, born = members @ tree.sizes, {order[0]: 1}

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/analysis/type_plots.ipynb #9076f073
 def draw_shares(counts: pd.DataFrame, types: pd.DataFrame | None, ax: "Axes | None") -> "Axes":
-    """A bar for each line of `counts`, which is groups by clusters; sorted by any `types`."""
+    """Draw a stacked bar for each group in `counts`, sorted by their `types` if those are given."""
     shares, named = counts.div(counts.sum(axis=1), axis=0).to_numpy(), len(counts) <= 60
     order, kinds = np.arange(len(counts)), np.ones(len(counts), int)
     if types is not None:
@@ -26,15 +26,9 @@ def draw_shares(counts: pd.DataFrame, types: pd.DataFrame | None, ax: "Axes | No
         kinds = types.group_cluster.to_numpy()[order]
     shares, places = shares[order], np.arange(len(counts)) + max(1, len(counts) / 40) * (kinds - 1)
     ax = new_axes(ax, (6.5, 1.4 + min(0.17 * places[-1], 11)))
+    height = 0.85 if named else 1
     for code, (own, ends) in enumerate(zip(shares.T, shares.cumsum(axis=1).T, strict=True), 1):
-        ax.barh(
-            places,
-            own,
-            0.85 if named else 1,
-            ends - own,
-            color=cluster_color(code),
-            label=str(code),
-        )
+        ax.barh(places, own, height, ends - own, color=cluster_color(code), label=str(code))
     names = [wrapped(name) for name in counts.index[order] if named]
     ax.set_yticks(places[: len(names)], names, size=9 if len(names) < 20 else 8)
     if types is not None:

@@ -56,9 +56,7 @@ def _check_output(paths: Iterable[Path], inputs: Sequence[Path], overwrite: bool
             raise ValueError(f"{path} would be a plain CSV file. End its name in .csv.")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise ValueError(
-                f"{path} cannot be written, because {folder} is not a writable folder."
-            )
+            raise ValueError(f"{path} cannot be written: {folder} is not a writable folder.")
 
 # %% ../../nbs/cli/commands.ipynb #1197c196
 def _model(flags: Namespace) -> GLocalDP:
@@ -78,7 +76,7 @@ RUN_FLAGS = {
     "thin": "with --iterations, keep every Nth sweep",
     "chains": "independent runs, which are compared (default: 4)",
     "max_iterations": "give up on convergence after this many sweeps",
-    "restarts": "variational fits to take the best of",
+    "restarts": "with --method variational, fit this many times and keep the best",
     "cores": "processor cores to use (default: all)",
 }
 
@@ -86,7 +84,7 @@ RUN_FLAGS = {
 def _check_results(
     flags: Namespace, inputs: list[Path], asked: dict[str, Any], own: Path | None
 ) -> list[str]:
-    """Refuse what cannot be delivered, and name the files that may be replaced.
+    """Check that the result files can be written, and list those that may be replaced.
 
     `asked` has what each flag of `OPTIONAL_FILES` asks for. `own` is the fit's checkpoint or saved
     file, which may be the folder's `fit.npz`.
@@ -110,7 +108,7 @@ def _deliver(
     replaceable: list[str],
     saves: bool = True,
 ) -> None:
-    """Show the summary, and then write the files. No failure loses a new fit."""
+    """Print the summary and write the files. If that fails, save a new fit somewhere else."""
     text = ""
     try:
         if flags.stability:
@@ -202,13 +200,8 @@ def report_fit(flags: Namespace) -> None:
             raise ValueError(f"{target} would change. Add --overwrite, or choose another --out.")
         fit._saved = fit._saved._replace(command=f"{fit._saved.command}\n{flags.typed}".strip())
     fit = fit if flags.clusters is None else fit.cut(flags.clusters)
-    _deliver(
-        fit,
-        flags,
-        _cohort(flags, fit.data, fit._saved.missing),
-        replaceable,
-        saves=changed or not in_place,
-    )
+    cohort = _cohort(flags, fit.data, fit._saved.missing)
+    _deliver(fit, flags, cohort, replaceable, saves=changed or not in_place)
 
 # %% ../../nbs/cli/commands.ipynb #85589a47
 def _estimate(flags: Namespace, fit: Fit) -> str:
@@ -227,9 +220,8 @@ def predict_table(flags: Namespace) -> None:
     _check_output([flags.out], [flags.table, saved], flags.overwrite)
     fit = load(saved)
     table, estimate = open_file(flags, flags.table), _estimate(flags, fit)
-    frame = new_rows(
-        table, markers_of(table, flags.missing, fit._saved.missing), flags.id, fit.data
-    )
+    markers = markers_of(table, flags.missing, fit._saved.missing)
+    frame = new_rows(table, markers, flags.id, fit.data)
     labels, (own, local) = predict(fit._posterior, fit._estimate(estimate), fit._new_rows(frame)[0])
     density = fit.log_density(frame).to_numpy()
     labels = with_ids(labels.assign(probability=own, log_density=density, local_probability=local))

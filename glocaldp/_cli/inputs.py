@@ -19,7 +19,6 @@ import pandas as pd
 from .._base.checks import extra, listing, warn
 from .._base.spelling import spelled_alike, unify_spellings
 from glocaldp._cli.flag_values import (
-    covariates,
     limit_flags,
     listed,
     local_flag,
@@ -166,42 +165,41 @@ def _variables(
     return listed(flags.shared, columns, "column"), local
 
 
-def _follow_up(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """The columns of --survival, checked before the fit."""
-    if not names:
-        return frame[[]]
+def _survival_columns(frame: pd.DataFrame, names: list[str]) -> dict[str, Any]:
+    """The two columns of --survival, as numbers."""
     if len(set(names)) != 2 or len(names) != 2:
         raise ValueError(f"--survival takes a time and an event column; got {listing(names)}.")
-    from glocaldp.survival import median_survival
-
     extra("lifelines", "survival")
     time, event = (unlabelled(frame[name]).astype(object) for name in names)
     event = event.map(lambda cell: {"true": 1, "false": 0}.get(str(cell).lower(), cell))
-    median_survival(frame[[]].assign(group=0, global_cluster=1), time, event)
-    return frame[[]].assign(**dict(zip(names, map(as_numbers, (time, event)), strict=True)))
+    read_outcome(None, time, event, frame.index)
+    return dict(zip(names, map(as_numbers, (time, event)), strict=True))
 
 
-def _for_outcomes(frame: pd.DataFrame, extras: Extras, categorical: list[str]) -> dict[str, Any]:
-    """The columns of --outcome, --covariates and --weights, checked before the fit."""
+def _unfitted_columns(frame: pd.DataFrame, extras: Extras, categorical: list[str]) -> pd.DataFrame:
+    """The columns that the results relate to the clusters. They are checked before the fit."""
     if extras.covariates and not (extras.outcomes or extras.survival):
         raise ValueError(
             "--covariates needs --outcome or --survival. To adjust the clustering itself, use "
             "--adjust."
         )
-    columns = {}
-    for name in [*extras.outcomes, *extras.covariates]:
-        numbers = name not in categorical and as_columns(frame[name].dropna())[0] == [None]
-        columns[name] = as_numbers(frame[name]) if numbers else frame[name].astype("category").array
+    columns: dict[str, Any] = {}
+    for name in [*extras.compared, *extras.outcomes, *extras.covariates]:
+        codes = frame[name].astype("category")
+        levels, _ = as_columns((codes if name in categorical else frame[name]).dropna())
+        columns[name] = as_numbers(frame[name]) if levels == [None] else codes.array
     for name in extras.outcomes:
         extra("statsmodels", "survival")
         try:
             read_outcome(columns[name], None, None, frame.index)
         except ValueError as error:
             raise ValueError(f"--outcome {name}: {error}") from None
+    if extras.survival:
+        columns |= _survival_columns(frame, extras.survival)
     if extras.weights is not None:
         read_weights(frame[extras.weights], frame.index)
         columns[extras.weights] = as_numbers(frame[extras.weights])
-    return columns
+    return pd.DataFrame(columns, frame.index)
 
 
 def plotted_columns(flags: Namespace, data: GroupedData) -> list[Any] | None:
@@ -213,7 +211,7 @@ def plotted_columns(flags: Namespace, data: GroupedData) -> list[Any] | None:
 
 
 def grouped_data(flags: Namespace) -> tuple[GroupedData, Extras]:
-    """The variables, and what else the results are to show."""
+    """The data to fit, and the further columns and options that the results need."""
     table = _stacked_files(flags) if flags.more else open_file(flags, flags.table)
     names = flags.group or ("group" if flags.more else None), flags.id, flags.batch, flags.size
     group, ids, batch, size, weights = (
@@ -223,21 +221,13 @@ def grouped_data(flags: Namespace) -> tuple[GroupedData, Extras]:
     frame = read_rows(table, markers, group, ids, batch, _used_columns(flags, columns))
     for name in dict.fromkeys(filter(None, [group, batch])):
         frame[name] = unify_spellings(frame[name])
-    categorical, log, counts, compared, survival = (
-        listed(texts, columns, "column")
-        for texts in (
-            flags.categorical,
-            flags.log,
-            flags.counts,
-            flags.compare,
-            [flags.survival or ""],
-        )
-    )
-    compared, orders = list(dict.fromkeys(compared)), ordinal_flags(flags.ordinal, columns)
-    adjust, outcomes, given = (
+    lists = flags.categorical, flags.log, flags.counts, [flags.survival or ""]
+    categorical, log, counts, survival = (listed(texts, columns, "column") for texts in lists)
+    adjust, compared, outcomes, given = (
         list(dict.fromkeys(listed(texts, columns, "column")))
-        for texts in (flags.adjust, flags.outcome, flags.covariates)
+        for texts in (flags.adjust, flags.compare, flags.outcome, flags.covariates)
     )
+    orders = ordinal_flags(flags.ordinal, columns)
     unfitted = [*compared, *outcomes, *given]
     skipped = [ids, batch, size, weights, *adjust, *unfitted, *survival]
     shared, local = _variables(flags, frame, columns, group, skipped)
@@ -262,10 +252,14 @@ def grouped_data(flags: Namespace) -> tuple[GroupedData, Extras]:
         ordinal=list(orders),
         adjust=adjust,
     )
-    kept = covariates(frame[compared], data, categorical).assign(**_follow_up(frame, survival))
+    if both := [name for name in compared if name in chain(shared, *local.values())]:
+        raise ValueError(
+            f"--compare names {both[0]!r}, which the clusters are made from, so a test would mean "
+            "nothing. profiles.csv describes it."
+        )
     plotted = plotted_columns(flags, data)
-    extras = Extras(flags.estimate, plotted, compared, survival, kept, outcomes, given, weights)
-    return data, extras._replace(columns=kept.assign(**_for_outcomes(frame, extras, categorical)))
+    extras = Extras(flags.estimate, plotted, compared, survival, frame, outcomes, given, weights)
+    return data, extras._replace(columns=_unfitted_columns(frame, extras, categorical))
 
 # %% ../../nbs/cli/inputs.ipynb #b5ac5f8c
 def _column(table: OpenTable, name: Hashable, needed: bool) -> str | None:
@@ -281,7 +275,7 @@ def _column(table: OpenTable, name: Hashable, needed: bool) -> str | None:
 def new_rows(
     table: OpenTable, markers: Markers, ids: str | None, data: GroupedData, whole: bool = True
 ) -> pd.DataFrame:
-    """`table`, named as `data` is. Unless `whole`, it may lack the columns that a cohort may."""
+    """`table` spelled as `data` is. Group, batch and local columns are needed only if `whole`."""
     own_file = group_name(table.file) in data.groups  # it may be one group's, and named after it
     group = _column(table, data._group_column, whole and not own_file)
     batch = _column(table, data._batches.column, whole) if data._batches else None

@@ -32,33 +32,21 @@ _ESTIMATE = f"how the draws become one clustering (default: {ESTIMATES[0]})"
 # %% ../../nbs/cli/main.ipynb #f9708b41
 def _add_variable_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the variables").add_argument
-    add(
-        "--group", metavar="COLUMN", help="the column that names each row's group, if there are any"
-    )
+    add("--group", metavar="COLUMN", help="the column that names each row's group (optional)")
     add("--shared", help="columns that every group records; also x1:x9, or 'gene_*'", **_COLUMNS)
     infer = "take all columns but identifiers: as shared if every group has values, else as local"
     add("--infer", action="store_true", help=infer)
     add("--exclude", help="columns for --infer, or several tables, to leave out", **_COLUMNS)
-    own = "the own columns of a group, or of several (G,H=A); repeat for others"
+    own = "columns that only this group records, or these groups (G,H=A); repeat for others"
     add("--local", action="append", default=[], metavar="GROUP=A,B", help=own)
     add("--categorical", help="columns of codes, each value of which is a category", **_COLUMNS)
     add("--log", help="columns to model by their logarithm", **_COLUMNS)
     limits = "detection limits, such as crp=0.5, crp=0.5:1000 or crp=:1000; repeat for others"
     add("--limits", action="append", default=[], metavar="A,B=LOW:HIGH", help=limits)
     add("--counts", help="columns of counts", **_COLUMNS)
-    add(
-        "--size", metavar="COLUMN", help="what each row's counts are proportional to, such as depth"
-    )
-    add(
-        "--ordinal",
-        help="columns of ratings; for text, give the order: pain=none,mild,severe",
-        **_COLUMNS,
-    )
-    add(
-        "--adjust",
-        help="covariates, such as age, whose effects are not to be clustered",
-        **_COLUMNS,
-    )
+    add("--size", metavar="COLUMN", help="each row's exposure for the counts, such as read depth")
+    add("--ordinal", help="ratings; for text, give the order: pain=none,mild,severe", **_COLUMNS)
+    add("--adjust", help="covariates, such as age, to adjust for before clustering", **_COLUMNS)
     add("--batch", metavar="COLUMN", help="the site or run of each row, whose shifts are removed")
 
 
@@ -86,22 +74,17 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add("--width", type=float, help=f"{width} (default: {Prior().scale ** 0.5:g})")
     prior = "scaled to the data, or the paper's" + _DEFAULT
     add("--prior", choices=["scaled", "paper"], default=UnsetText("scaled"), help=prior)
-    shape = "clusters as balls, upright ellipses or tilted ones" + _DEFAULT
+    shape = "the form of each cluster's covariance matrix" + _DEFAULT
     add("--covariance", choices=list(COVARIANCES), default=GLocalDP.covariance, help=shape)
-    for flag, default, meaning in [
-        (
-            "--max-global",
-            GLocalDP.max_global,
-            "the most global mixture components; see also --clusters",
-        ),
-        ("--max-local", GLocalDP.max_local, "the most local components in one group"),
-    ]:
-        add(flag, type=int, default=default, metavar="N", help=meaning + _DEFAULT)
+    most = "the most global mixture components; see also --clusters" + _DEFAULT
+    add("--max-global", type=int, default=GLocalDP.max_global, metavar="N", help=most)
+    most = "the most local components in one group" + _DEFAULT
+    add("--max-local", type=int, default=GLocalDP.max_local, metavar="N", help=most)
 
 
 def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the run").add_argument
-    method = "the best exact sampler, the paper's, or a fast approximation" + _DEFAULT
+    method = "the default sampler, the paper's blocked Gibbs, or a fast approximation" + _DEFAULT
     add("--method", choices=["auto", "blocked", "variational"], default="auto", help=method)
     for name, meaning in RUN_FLAGS.items():
         add("--" + name.replace("_", "-"), type=int, metavar="N", help=meaning)
@@ -109,7 +92,12 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", type=Path, metavar="FILE", help=resume)
 
 # %% ../../nbs/cli/main.ipynb #62071e39
-def _add_cluster_flags(add: Any) -> None:
+def _add_result_flags(add: Any) -> None:
+    """The flags that `fit` and `report` have in common."""
+    add("--out", type=Path, default="results", metavar="FOLDER", help="where they go" + _DEFAULT)
+    add("--overwrite", **_OVERWRITE)
+    add("--quiet", action="store_true", help="show neither progress nor the summary")
+    add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
     add("--clusters", type=int, metavar="K", help="cut the tree at this many global clusters")
     add("--stability", action="store_true", help="refit on ten subsamples, and score each cluster")
     cohort = "another cohort's table, in which to look for the same clusters"
@@ -131,17 +119,13 @@ def _add_fit(commands: Any) -> None:
     _add_model_flags(parser)
     _add_run_flags(parser)
     add = parser.add_argument_group("the results").add_argument
-    add("--out", type=Path, default="results", metavar="FOLDER", help="where they go" + _DEFAULT)
-    add("--overwrite", **_OVERWRITE)
+    _add_result_flags(add)
     add("--estimate", choices=ESTIMATES, default=ESTIMATES[0], help=_ESTIMATE)
-    _add_cluster_flags(add)
-    add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
     add("--compare", help="columns that are not fitted, to compare with the clusters", **_COLUMNS)
     add("--survival", metavar="TIME,EVENT", help="a survival time, to relate to the clusters")
-    add("--outcome", help="outcomes, each a yes or no or a number, likewise", **_COLUMNS)
+    add("--outcome", help="yes/no or numerical outcomes, to relate to the clusters", **_COLUMNS)
     add("--covariates", help="columns to adjust those effects for", **_COLUMNS)
     add("--weights", metavar="COLUMN", help="survey weights, for effects, shares and means")
-    add("--quiet", action="store_true", help="show neither progress nor the summary")
 
 
 def _add_predict(commands: Any) -> None:
@@ -160,24 +144,15 @@ def _add_predict(commands: Any) -> None:
 def _add_report(commands: Any) -> None:
     parser = commands.add_parser("report", help="write every result file again, from a saved fit")
     _add_table_flags(parser, table=False)  # for --replicate
-    add = parser.add_argument
-    add("fit", type=Path, help="a saved fit, or the results folder that holds it")
-    add("--out", type=Path, default="results", metavar="FOLDER", help="where they go" + _DEFAULT)
-    add("--overwrite", **_OVERWRITE)
-    add(
-        "--estimate",
-        choices=ESTIMATES,
-        help="how the draws become one clustering (default: as fitted)",
-    )
-    add("--plot", help="one or two shared columns, as the axes of the plots", **_COLUMNS)
-    _add_cluster_flags(add)
-    add("--quiet", action="store_true", help="do not show the summary")
+    parser.add_argument("fit", type=Path, help="a saved fit, or the results folder that holds it")
+    _add_result_flags(add := parser.add_argument_group("the results").add_argument)
+    add("--estimate", choices=ESTIMATES, help="how draws become a clustering (default: as fitted)")
 
 
 def _add_simulate(commands: Any) -> None:
     add = commands.add_parser("simulate", help="write an example with known clusters").add_argument
     add("out", type=Path, help="the CSV file to write")
-    add("--seed", type=int, default=1, metavar="N", help="another gives another table" + _DEFAULT)
+    add("--seed", type=int, default=1, metavar="N", help="the random seed" + _DEFAULT)
     add("--overwrite", **_OVERWRITE)
 
 # %% ../../nbs/cli/main.ipynb #b54082bb

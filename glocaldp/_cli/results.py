@@ -15,25 +15,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from .._base.atomic_write import publishing, replacing
 from .._base.checks import warn
 from .._fitting.fit import Fit
 from .._fitting.stored_table import Extras
 from .._report.display import whole_summary
-from .._report.figures import local_variables
+from .._report.figures import local_variables, new_figure
 from .._report.files import tables
 from .._report.page import report_html
 from .._report.results import Results
 from .._report.sections import shares_figure
 from .._tables.read_write import write_table
-from glocaldp.plots import (
-    plot_autocorrelation,
-    plot_groups,
-    plot_sharing,
-    plot_trace,
-    plot_tree,
-)
+from ..plots import plot_groups, plot_sharing, plot_trace, plot_tree
 
 # %% ../../nbs/cli/results.ipynb #d81ce3cc
 FILES = (
@@ -139,22 +134,15 @@ def _groups_figure(fit: Fit, level: str, estimate: str, columns: Sequence[Hashab
 
 
 def _trace_figure(fit: Fit) -> Any:
-    """The chains and their autocorrelation, or a variational fit's bound."""
-    import matplotlib.pyplot as plt
-
+    """The chains of each monitored quantity with its verdict, or a variational fit's bound."""
     if fit.method == "variational":
-        figure, ax = plt.subplots(figsize=(6, 3), layout="constrained")
-        ax.plot(fit.bound)
-        ax.set(xlabel="step", ylabel="bound")
-        return figure
-    quantities = fit.diagnostics().index
-    figure = plt.figure(figsize=(10, 2.2 * len(quantities)), layout="constrained")
-    axes = figure.subplots(len(quantities), 2, width_ratios=[2, 1])
-    for (left, right), quantity in zip(axes, quantities, strict=True):
-        plot_trace(fit, quantity, ax=left)
-        verdict, title = fit.diagnostics().verdict[quantity], left.get_title()
-        left.set_title(f"{title}\n{verdict}", color="#b03000" if verdict == "fails" else "black")
-        plot_autocorrelation(fit, quantity, ax=right)
+        return fit.bound.plot(ax=new_figure(3), xlabel="step", ylabel="bound").figure
+    verdicts = fit.diagnostics().verdict
+    figure = Figure((7, 2.2 * len(verdicts)), layout="constrained")
+    for m, (quantity, verdict) in enumerate(verdicts.items(), 1):
+        ax = plot_trace(fit, quantity, ax=figure.add_subplot(len(verdicts), 1, m))
+        colour = "#b03000" if verdict == "fails" else "black"
+        ax.set_title(f"{ax.get_title()}\n{verdict}", color=colour)
     return figure
 
 
@@ -198,16 +186,12 @@ def _write(content: Any, path: Path) -> None:
             return
         try:
             with warnings.catch_warnings(record=True, action="always") as caught:
-                content.savefig(file, format="png", dpi=120)
+                box = None if content.get_layout_engine() else "tight"
+                content.savefig(file, format="png", dpi=120, bbox_inches=box)
         finally:
             plt.close(content)
-    for message in dict.fromkeys(
-        _NO_GLYPHS
-        if "font" in str(w.message) or "Matplotlib currently" in str(w.message)
-        else str(w.message)
-        for w in caught
-    ):
-        warn(message)
+    for message in dict.fromkeys(str(w.message) for w in caught):
+        warn(_NO_GLYPHS if "font" in message or "Matplotlib currently" in message else message)
 
 
 _NO_GLYPHS = (
@@ -226,10 +210,8 @@ def saved_elsewhere(fit: Fit) -> str:
             except OSError:
                 path.parent.rmdir()
                 raise
-            return (
-                f"The fit is saved as {path}; 'glocaldp report' writes every result file from it."
-            )
-    return f"Nor could the fit be saved elsewhere; --seed {fit.seed} repeats it."
+            return f"The fit is saved as {path}. Run 'glocaldp report' on it to get the results."
+    return f"The fit could not be saved elsewhere either. Add --seed {fit.seed} to repeat it."
 
 
 def write_results(

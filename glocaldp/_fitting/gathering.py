@@ -8,7 +8,8 @@ __all__ = ['setup_of', 'valleys', 'followed', 'labelled_counts', 'cluster_findin
 
 # %% ../../nbs/fitting/gathering.ipynb #24d37871
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -22,7 +23,7 @@ from .._cuts.hierarchy import Hierarchy, nesting, sides_of
 from .choices import learned_blocks, transformed
 from .storage import Saved
 from .._groups.comparisons import aligned, as_columns
-from .._outcomes.row_values import by_row, numbers_by_row, read_covariates, read_outcome
+from .._outcomes.row_values import by_row, read_covariates, read_outcome
 from .._posterior.estimate import Estimate, majority_clusters
 from .._posterior.least_squares import cross_table
 from .._posterior.relevance import block_relevance, relevance
@@ -30,9 +31,11 @@ from .._posterior.sample import Posterior
 from .._posterior.uncertainty import own_probabilities
 from .._report.cluster_table import cluster_statistics, marks
 from .._report.results import Analysis, Effects, Findings, FollowUp, Setup
+from ..survival import curves_of, medians_of
 
 # %% ../../nbs/fitting/gathering.ipynb #221aaabc
 def setup_of(saved: Saved, uncut: Posterior, estimate: str, converged: bool) -> Setup:
+    """The settings and the run of a fit, for the methods paragraph."""
     kept, schedule, adapts = saved.run.sweeps, saved.schedule, saved.settings.adapts
     thin = schedule.thin or (int(kept[1] - kept[0]) if len(kept) > 1 else 1)
     blocks = [(group, block, own.coordinates) for group, block, own in learned_blocks(uncut)]
@@ -80,7 +83,7 @@ def valleys(tree: Hierarchy, level: int, named: Estimate) -> dict[str, Any]:
 
 
 def followed(posterior: Posterior, named: Estimate) -> str:
-    """What the clusters are little more than, if anything."""
+    """Whether the clusters nearly coincide with the "batches" or the "groups"; else empty."""
     data, codes = posterior.data, posterior.unpack(named.global_codes)
     if data._batches and nesting(codes, data._batches.codes) > 0.8:
         return "batches"
@@ -88,6 +91,7 @@ def followed(posterior: Posterior, named: Estimate) -> str:
 
 # %% ../../nbs/fitting/gathering.ipynb #545a1a9b
 def _joined(posterior: Posterior, named: Estimate) -> np.ndarray:
+    """For each two clusters, the share of draws that put most rows of both in one."""
     which = posterior.spaced(np.clip(4e7 / len(posterior.data), 40, 400))
     slots = (majority_clusters(named.global_codes, posterior.global_draw(m)) for m in which)
     return np.mean([own[:, None] == own for own in slots], axis=0)
@@ -105,13 +109,16 @@ def cluster_findings(posterior: Posterior, named: Estimate, labels: pd.DataFrame
     """The fields of `Findings` that describe the clusters `named`, which have these `labels`."""
     data, own = posterior.data, own_probabilities(posterior, named)
     ends = np.quantile(posterior.number("n_global"), [0.025, 0.975], method="nearest")
+    local = {
+        data.groups[j]: data._blocks[1 + j] for j in np.flatnonzero(posterior.layout.has_local)
+    }
     return {
         "data": data,
         "labels": labels.assign(probability=own[0], local_probability=own[1]),
         "counts": labelled_counts(posterior, named),
         "interval": tuple(ends.astype(int).tolist()),
         "joined": _joined(posterior, named),
-        "marks": marks(data._blocks[0], posterior.unpack(named.global_codes)),
+        "marks": marks({None: data._blocks[0]} | local, posterior.unpack(named.global_codes)),
         "divided": [group for j, group in enumerate(data.groups) if named.divided(j)],
     }
 
@@ -160,52 +167,60 @@ def cluster_tables(
 _Method = Callable[..., pd.DataFrame]
 
 
-def attempted(make: _Method) -> Analysis:
-    """The table that `make` returns, with its warnings, which are also raised."""
+@contextmanager
+def _noted() -> Iterator[list[str]]:
+    """A list that gets the block's warnings when it ends. They are then raised, once each."""
+    notes: list[str] = []
     with warnings.catch_warnings(record=True, action="always") as caught:
-        try:
-            table, refusal = make(), []
-        except ValueError as error:
-            table, refusal = None, [str(error)]
-    notes = [str(w.message) for w in caught if w.category is UserWarning]
-    for note in (notes := list(dict.fromkeys(notes + refusal))):
+        yield notes
+    notes += dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning)
+    for note in notes:
         warn(note)
+
+
+def attempted(make: _Method) -> Analysis:
+    """The table that `make` returns and its warnings; or no table, and the reason."""
+    table = None
+    with _noted() as notes:
+        try:
+            table = make()
+        except ValueError as error:
+            warn(str(error))
     return Analysis(table, notes)
 
 
 def comparisons(found: Findings, compare: _Method, columns: Any) -> dict[Any, Analysis]:
-    """`Fit.compare` of each of the `columns`."""
+    """`Fit.compare` of each of the `columns`, with the labelled `rows` behind each line."""
     if not isinstance(columns, pd.DataFrame | pd.Series | None):
         raise ValueError("compare must be a column or several, as in frame[['diagnosis', 'arm']].")
     made = {}
     for name, column in pd.DataFrame(columns).items():
-        as_columns(aligned(column, found.data)[0].dropna())
+        values, by_group = aligned(column, found.data)
+        levels, indicators = as_columns(values.dropna())
         made[name] = Analysis(None, ["With one cluster, there is nothing to compare."])
         if len(found.sizes) > 1:
             made[name] = attempted(partial(compare, column))
+        if (table := made[name].table) is not None:
+            table["rows"] = pd.NA
+            if not by_group:
+                codes, own = found.codes[values.notna()], indicators.argmax(axis=1)
+                table["rows"] = cross_table(codes, own, (len(found.sizes), len(levels))).ravel()
     return made
 
 # %% ../../nbs/fitting/gathering.ipynb #81a71620
 def _follow_up(found: Findings, time: Any, event: Any) -> FollowUp:
-    from glocaldp.survival import median_survival  # which loads much of SciPy
-
-    index, groups = found.data.index, found.data.groups
-    time, event = (
-        pd.Series(numbers_by_row(values, index, name), index, name=getattr(values, "name", None))
-        for name, values in [("time", time), ("event", event)]
-    )
-    panels = [(group, "global") for group in (groups if 1 < len(groups) <= 8 else [None])]
-    panels += [(group if found.grouped else None, "local") for group in found.subtyped[:8]]
-    medians, notes = [], []
-    for group, level in panels:
-        own = attempted(
-            partial(median_survival, found.labels, time, event, level=level, group=group)
-        )
-        assert own.table is not None, own.notes
-        lines = own.table.reset_index()
-        medians.append(pd.DataFrame({"group": [group] * len(lines), "level": level}).join(lines))
-        notes += [f"In group {group}, " * found.grouped + note for note in own.notes]
-    return FollowUp(time, event, panels, pd.concat(medians, ignore_index=True), notes)
+    """The curves of each group, or pooled beyond eight groups, and those of any subtypes."""
+    groups, panels, medians, notes = found.data.groups, {}, [], []
+    keys = [(group, "global") for group in (groups if 1 < len(groups) <= 8 else [None])]
+    keys += [(group if found.grouped else None, "local") for group in found.subtyped[:8]]
+    for group, level in keys:
+        with _noted() as own:
+            curves = panels[group, level] = curves_of(found.labels, time, event, level, group)
+        heads = pd.DataFrame({"group": [group] * len(curves), "level": level})
+        medians.append(heads.join(medians_of(curves)))
+        notes += [f"In group {group}, " * found.grouped + note for note in own]
+    name = getattr(time, "name", None)
+    return FollowUp(name, panels, pd.concat(medians, ignore_index=True), notes)
 
 
 def outcomes(

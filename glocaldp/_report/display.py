@@ -16,7 +16,7 @@ import pandas as pd
 from .._analysis.risk_plot import effects_in_words
 from .advice import advice, folded
 from .associations import all_answers
-from .findings import MARKS, answers
+from .findings import ADDED, MARKS, answers
 from .results import SHOWN, Findings, Results
 from .template import SHORT, render
 
@@ -44,7 +44,7 @@ def summary_text(results: Results) -> str:
     lines = []
     for question, told in _with_advice(results, all_answers(results)).items():
         lines.append(question)
-        for text in told if question == MARKS else [" ".join(told)]:
+        for text in told if question in (MARKS, ADDED) else [" ".join(told)]:
             lines.append(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="  "))
     parts = ["\n".join(lines), repr(results.data), results.description]
     parts.append(_clusters(results, 10))

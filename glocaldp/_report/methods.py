@@ -16,7 +16,7 @@ from .._data.variables import Variable
 from .._outcomes.row_values import NUMBER, SURVIVAL, YES_OR_NO
 from .._posterior.diagnostics import ESS, R_HAT
 from .results import Findings, Results
-from .wording import counted, in_series
+from .wording import counted, in_series, named
 
 # %% ../../nbs/report/methods.ipynb #a2745511
 def _variables(data: GroupedData) -> list[Variable]:
@@ -44,8 +44,7 @@ def _design(found: Findings) -> Iterator[str]:
     if local := dict.fromkeys(name for names in data.local.values() for name in names):
         text += f" and {counted(len(local), 'local variable')}"
         text += f" ({in_series(local, 12)})" * (len(local) <= 13)
-        every = len(data.local) == len(data.groups)
-        where = "each group" if every else f"{len(data.local):,} of the groups"
+        where = "each group" if len(data.local) == len(data.groups) else named("group", data.local)
         text += f", modelled within {where}" * found.grouped
     yield f"{text}."
 
@@ -152,21 +151,21 @@ def _learned(found: Findings) -> Iterator[str]:
     setup, steps = found.setup, []
     if names := setup.transformed:
         listed = f" ({in_series(names, 8)})" * (len(names) <= 9)
-        steps.append(
-            f"a shifted logarithmic transform of {counted(len(names), 'variable')}{listed}"
-        )
+        steps.append(f"a transform of {counted(len(names), 'variable')}{listed}")
     for group, (scores, columns) in list(setup.projections.items())[:4]:
-        whose = (
-            "" if group is None else f" local to {group}" if found.grouped else " that are local"
-        )
-        steps.append(
-            f"{counted(scores, 'principal component')} in place of {columns:,} variables{whose}"
-        )
+        whose = f"{columns:,} {'local ' * (group is not None)}variables"
+        whose += f" of group {group}" * (group is not None and found.grouped)
+        steps.append(f"{counted(scores, 'principal component')} in place of {whose}")
     if (more := len(setup.projections) - 4) > 0:
         steps.append(f"principal components in {counted(more, 'more group')}")
     if steps:
         rows = f" on about {setup.subsample:,} observations" if setup.subsample else ""
         yield f"A pilot run{rows} chose {in_series(steps)}, which we then held fixed."
+    if setup.transformed:
+        yield (
+            "Each transform was a shifted logarithm, reflected if the long tail was on the left, "
+            "and followed any logarithm that we had specified."
+        )
     if outliers := len(found.outliers):
         yield f"We set aside {counted(outliers, 'outlier')}, labelled by the nearest cluster."
     if setup.conditional:
@@ -196,14 +195,15 @@ def _sampling(found: Findings) -> Iterator[str]:
         yield f"We took {draws} from a variational approximation to the posterior{best}."
         yield f"Its lower bound {'settled' if setup.converged else 'did not settle'}{cap}."
         return
-    sampler = "the blocked Gibbs sampler" if setup.method == "blocked" else "the default sampler"
+    blocked = setup.method == "blocked"
+    sampler = "the blocked Gibbs sampler" if blocked else "a Gibbs sampler with split-merge moves"
     start = "variational fits" if setup.start == "variational" else "dispersed starting points"
     cap = f" (a length set by the diagnostics, with a limit of {setup.cap:,})" if setup.cap else ""
     kept = f"one sweep in {setup.thin:,}" if setup.thin > 1 else "every sweep"
     yield (
         f"We ran {counted(setup.chains, 'Markov chain')} of {sampler} from {start}, for "
-        f"{counted(setup.sweeps, 'sweep')}{cap}. After a burn-in of {setup.burn_in:,} we kept "
-        f"{kept}, which gave {draws}."
+        f"{counted(setup.sweeps, 'sweep')}{' each' * (setup.chains > 1)}{cap}. After a "
+        f"burn-in of {setup.burn_in:,} we kept {kept}, which gave {draws}."
     )
     criteria = f"an R-hat of at most {R_HAT} and effective sample sizes of at least {ESS}"
     if setup.settings.adapts:
@@ -252,8 +252,9 @@ def later_methods(results: Results) -> Iterator[str]:
         )
     if compared := [name for name, own in results.comparisons.items() if own.table is not None]:
         yield (
-            f"We compared the clusters in {in_series(compared, 12)}, allowing for doubtful labels, "
-            "and adjusted each column's p-values by the Benjamini-Hochberg rule."
+            f"We tested the clusters for differences in {in_series(compared, 12)}, allowing for "
+            "uncertain labels, and adjusted each variable's p-values by the Benjamini-Hochberg "
+            "procedure."
         )
     if made := [own for own in results.effects if own.overall.table is not None]:
         models = [f"to {own.name} by {_REGRESSIONS[own.scale]} regression" for own in made]

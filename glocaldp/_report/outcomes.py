@@ -6,18 +6,22 @@
 __all__ = ['comparisons', 'effects', 'replication']
 
 # %% ../../nbs/report/outcomes.ipynb #c3d84d6c
-import warnings
 from collections.abc import Iterator
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._analysis.risk_plot import draw_effects, effects_in_words
+from .._outcomes.checks import FEW
 from .._outcomes.row_values import NUMBER, SURVIVAL
+from .._posterior.estimate import parse_name
 from . import figures
 from .advice import without_code
-from .associations import tested
-from .results import Analysis, Effects, FollowUp, Results
+from .associations import clear_differences, tested
+from .cluster_table import with_share
+from .results import Effects, FollowUp, Results
 from glocaldp._report.template import (
     Part,
     by_cluster,
@@ -27,58 +31,68 @@ from glocaldp._report.template import (
     table,
     with_intervals,
 )
-from .wording import level_name, number_format, p_equals, p_value, percent
+from .wording import counted, level_name, p_equals, p_value
+from ..survival import draw_curves
 
 # %% ../../nbs/report/outcomes.ipynb #35a326d5
 def _cautions(messages: list[str]) -> Iterator[Part]:
-    if notes := list(filter(None, map(without_code, messages))):
-        more = [f"And {len(notes) - 8} more cautions, which were raised as warnings."] * (
-            len(notes) > 8
-        )
-        yield Part("list", notes[:8] + more)
+    if len(notes := list(filter(None, map(without_code, messages)))) > 8:
+        notes[8:] = [f"There are {len(notes) - 8} more cautions, which were raised as warnings."]
+    if notes:
+        yield Part("list", notes)
+
+
+def _counted(lines: pd.DataFrame, categories: list[Any]) -> Iterator[Part]:
+    """The labelled rows of each cluster that are in each of the `categories`."""
+    counts = lines.rows.to_numpy(int).reshape(-1, len(categories))
+    cells = {
+        str(k): [with_share(n, n / own.sum()) if own.any() else "" for n in own]
+        for k, own in enumerate(counts, 1)
+    }
+    frame = pd.DataFrame({"Cluster": [f"{level_name(name)}, n (%)" for name in categories]} | cells)
+    yield from by_cluster(frame[1:] if len(frame) == 2 else frame, "comparisons.csv")
 
 
 def _comparison(results: Results, lines: pd.DataFrame) -> Iterator[Part]:
-    of_groups, categories = lines.unit.iloc[0] == "group", lines.category.dropna().unique()
-    if len(categories) == 2 and not of_groups:
-        lines = lines[lines.category == categories[1]]
-    shares = of_groups or len(categories) > 0
+    of_groups, categories = lines.unit.iloc[0] == "group", lines.category.dropna().unique().tolist()
+    within = " within the same groups" * results.grouped
+    if of_groups:
+        change = f"its difference from the groups with {lines.against.iloc[0]}"
+        note = "The cluster's mean percentage of a group, and "
+        note += f"{change if categories else 'its change for each unit'}. Each group counts once."
+    else:
+        what = "The category's percentage of" if categories else "The mean in"
+        note = f"{what} the cluster, and its difference from the other clusters{within}."
+    if categories and not of_groups:
+        yield from _counted(lines, categories)
+        if len(categories) == 2:
+            lines = lines[lines.category == categories[1]]
+        elif len(lines := clear_differences(lines)):
+            yield Part("text", "These categories are clearly more common in one cluster.")
+        else:
+            yield Part("text", f"No category is clearly more common in one cluster{within}.")
+            return
+    shares = of_groups or bool(categories)
     numbers = lines[["mean", "difference", "lower", "upper"]] * (100 if shares else 1)
-    form = "z.1f" if len(categories) else format_for(numbers.lower, numbers.upper)
+    form = "z.1f" if categories else format_for(numbers.lower, numbers.upper)
     names = lines.global_cluster.astype(str)
-    if len(categories):
-        names += ": " + lines.category.map(level_name)
+    names += (": " + lines.category.map(level_name)) if categories else ""
+    means = formatted(numbers["mean"], ".1f" if shares else form)
+    differences = with_intervals(numbers.difference, numbers.lower, numbers.upper, form)
     columns = {
-        "Cluster" + ": category" * (len(categories) > 0): names,
-        "Estimated %" if shares else "Estimated mean": formatted(
-            numbers["mean"], ".1f" if shares else form
-        ),
-        f"{'Slope' if of_groups and not len(categories) else 'Difference'} (95% interval)": (
-            with_intervals(numbers.difference, numbers.lower, numbers.upper, form)
-        ),
+        "Cluster" + ": category" * bool(categories): names,
+        "Estimated %" if shares else "Estimated mean": means,
+        f"{'Slope' if of_groups and not categories else 'Difference'} (95% interval)": differences,
         "p": lines.p_value.map(p_value),
         "Adjusted p": lines.p_adjusted.map(p_value),
     }
     yield table(columns, "comparisons.csv")
-    if not of_groups:
-        what = "The category's percentage of" if shares else "The mean in"
-        within = " within the same groups" * results.grouped
-        note = f"{what} the cluster, and its difference from the other clusters{within}."
-    elif len(categories):
-        note = (
-            "The cluster's mean percentage of those groups, and its difference from the groups "
-            f"with {lines.against.iloc[0]}. Each group counts once."
-        )
-    else:
-        note = (
-            "The cluster's mean percentage of a group, and how much that changes with each unit. "
-            "Each group counts once."
-        )
-    note += " These allow for doubtful labels, so they are not plain counts."
-    yield Part("note", f"{note} The p-values are adjusted by Benjamini and Hochberg's rule.")
+    note += " These estimates allow for doubtful labels, so they are not counts."
+    yield Part("note", f"{note} The p-values are adjusted by the Benjamini-Hochberg procedure.")
 
 
 def comparisons(results: Results) -> Iterator[Part]:
+    """The section on the compared columns."""
     for name, analysis in results.comparisons.items():
         yield Part("heading", name)
         if analysis.table is not None:
@@ -86,98 +100,94 @@ def comparisons(results: Results) -> Iterator[Part]:
         yield from _cautions(analysis.notes)
 
 # %% ../../nbs/report/outcomes.ipynb #79f79f16
-def _effects(lines: pd.DataFrame) -> Iterator[Part]:
+def _effects(lines: pd.DataFrame) -> Part:
     scale, (names, texts) = lines.scale.iloc[0], effects_in_words(lines)
-    columns = {"Term": names, "Rows": formatted(lines.rows, ",d")}
+    columns = {"Term": names, f"{scale.removeprefix('log ').capitalize()} (95% interval)": texts}
+    columns |= {"p": list(map(p_value, lines.p_value)), "Rows": formatted(lines.rows, ",d")}
     columns |= {} if scale == NUMBER else {"Events": formatted(lines.events, ",d")}
-    columns[f"{scale.removeprefix('log ').capitalize()} (95% interval)"] = texts
-    yield table(columns | {"p": list(map(p_value, lines.p_value))}, "outcomes.csv")
+    return table(columns, "outcomes.csv")
+
+
+def _overall(lines: pd.DataFrame, cautions: list[str]) -> Iterator[Part]:
+    note = (
+        "The effects are corrected for misclassification. Rows are those that were used, by their "
+        "labels. The p-values are not adjusted for the number of comparisons."
+    )
+    if lines.p_overall.iloc[0] >= 0.05 and (lines.p_value[lines.cluster.notna()] < 0.05).any():
+        note += " The test of all clusters finds no difference, so do not rely on a single one."
+    if (lines.cluster.isna() & lines.against.isna()).any():
+        note += " The effect of a numerical covariate is for one unit."
+    yield from [_effects(lines), *_cautions(cautions), Part("note", note)]
     if lines.estimate.notna().any():
-        ax = figures.new_figure(0.9 + (0.3 if max(map(len, names)) <= 32 else 0.42) * len(lines))
-        caption = (
-            "The effects, corrected for misclassification. The table counts the rows that were "
-            "used, by their labels, and its p-values are not adjusted for their number."
-        )
-        if (lines.cluster.isna() & lines.against.isna()).any():
-            caption += " A covariate that is a number has its effect for one unit."
-        yield figure([draw_effects(lines, ax)], caption)
+        longest = max(map(len, effects_in_words(lines)[0]))
+        ax = figures.new_figure((0.3 if longest <= 32 else 0.42) * len(lines), 2.6)
+        yield figure([draw_effects(lines, ax)], "The same effects, with their 95% intervals.")
 
 
-def _subtypes(results: Results, analysis: Analysis) -> Iterator[Part]:
-    lines = analysis.table
-    if lines is not None and len(lines := lines[lines.group.isin(results.subtyped[:8])]):
-        for group, p in (
-            lines.groupby("group", sort=False).p_beyond_columns.first().dropna().items()
-        ):
-            yield Part(
-                "text",
-                f"The subtypes{f' of group {group}' * results.grouped} "
-                f"{'tell' if p < 0.05 else 'do not clearly tell'} more than the local variables do "
-                f"as plain covariates ({p_equals(p)}).",
-            )
-        yield from _effects(lines if results.grouped else lines.drop(columns="group"))
-    yield from _cautions(analysis.notes)
+def _subtypes(results: Results, lines: pd.DataFrame) -> Iterator[Part]:
+    lines = lines[lines.group.isin(results.subtyped[:8])]
+    for group, p in lines.groupby("group", sort=False).p_beyond_columns.first().dropna().items():
+        whose = f"The local clusters{f' of group {group}' * results.grouped}"
+        verb = "predict" if p < 0.05 else "do not clearly predict"
+        yield Part("text", f"{whose} {verb} more than their variables do alone ({p_equals(p)}).")
+    if len(lines):
+        yield _effects(lines if results.grouped else lines.drop(columns="group"))
 
 
 def _outcome(results: Results, own: Effects) -> Iterator[Part]:
-    yield Part(
-        "heading", own.name[:1].upper() + own.name[1:] if own.scale == SURVIVAL else own.name
-    )
+    lines, notes = own.overall
+    yield Part("heading", "S" + own.name[1:] if own.scale == SURVIVAL else own.name)
     yield Part("text", tested(results, own))
-    if own.overall.table is not None:
-        yield from _effects(own.overall.table)
-    yield from _cautions(own.overall.notes)
+    yield from _cautions(notes) if lines is None else _overall(lines, notes)
     if own.local:
         yield Part("heading", f"Local clusters and {own.name}")
-        yield from _subtypes(results, own.local)
+        if own.local.table is not None:
+            yield from _subtypes(results, own.local.table)
+        yield from _cautions(own.local.notes)
 
 # %% ../../nbs/report/outcomes.ipynb #79d6488c
 def _curves(results: Results, follow_up: FollowUp) -> Iterator[Part]:
-    from glocaldp.survival import plot_survival  # which loads much of SciPy
-
-    medians, panels = follow_up.medians, []
-    for group, level in follow_up.panels:
-        count = (medians.level == level)[medians.group.isin([group]) | (group is None)].sum()
-        ax = figures.new_figure(2.9 + 0.16 * count + 0.2 * max(0, count - 10), 4.8)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # in the notes
-            plot_survival(results.labels, *follow_up[:2], level=level, group=group, ax=ax)
-        panels.append(ax)
-    caption = "Kaplan-Meier curves, which take the labels as certain and adjust for nothing."
+    panels, shown, few = [], np.empty(0, bool), 0
+    for (group, level), curves in follow_up.panels.items():
+        parents = [parse_name(one.cluster.label)[0] for one in curves]
+        new = np.array([level == "global" or parents.count(k) > 1 for k in parents])
+        enough = np.array([len(one.time) >= FEW for one in curves])
+        shown, few = np.append(shown, new & enough), few + (new & ~enough).sum()
+        if curves := list(compress(curves, new & enough)):
+            ax = figures.new_figure(2.2, 3.8)
+            panels.append(draw_curves(ax, curves, follow_up.name, group, True, False))
+    if not panels:
+        return
+    caption = "Kaplan-Meier curves, with each cluster's colour and numbers at risk below them."
+    caption += " They take the labels as certain, and adjust for nothing."
     caption += " They are not weighted." * bool(results.weights)
-    if results.grouped and follow_up.panels[0][0] is None:
+    if results.grouped and (None, "global") in follow_up.panels:
         caption += " They pool the groups, so they also show any difference between those."
-    yield Part("heading", "Survival curves")
-    yield figure(panels, caption)
-    form = format_for(medians["median"], [follow_up.time.median()])
+    if few:
+        caption += f" Left out: {counted(few, 'curve')} of fewer than {FEW} subjects."
+    yield from [Part("heading", "Survival curves"), figure(panels, caption)]
+    medians = follow_up.medians[shown]
+    form = format_for(medians["median"], medians.lower)
     cells = with_intervals(medians["median"], medians.lower, medians.upper, form)
-    names = [
-        f"{group}: " * pd.notna(group) + str(k) for group, k in medians[["group", "cluster"]].values
-    ]
+    cells = [c.replace(" (inf to inf)", "").replace("inf", "not reached") for c in cells]
+    names = [f"{g}: " * pd.notna(g) + str(k) for g, k in medians[["group", "cluster"]].values]
     columns = {
         "Cluster": names,
+        f"Median {follow_up.name or 'time'} (95% interval)": cells,
         "Followed": formatted(medians.subjects - medians.no_follow_up, ",d"),
         "Events": formatted(medians.events, ",d"),
-        "Median (95% interval)": [
-            "not reached" if cell.startswith("inf (inf") else cell.replace("inf", "not reached")
-            for cell in cells
-        ],
     }
-    yield table(columns, "survival.csv")
-    yield from _cautions(follow_up.notes)
+    yield from [table(columns, "survival.csv"), *_cautions(follow_up.notes)]
 
 
 def effects(results: Results) -> Iterator[Part]:
+    """The section on outcomes."""
     for own in results.effects:
         yield from _outcome(results, own)
         if own.scale == SURVIVAL and results.follow_up:
             yield from _curves(results, results.follow_up)
 
 # %% ../../nbs/report/outcomes.ipynb #d878b547
-def _spread(means: np.ndarray) -> float:
-    known = means[~np.isnan(means)]
-    return float(np.ptp(known)) / 3 if len(known) else 1
-
-
 def _profiles(results: Results, lines: pd.DataFrame) -> Iterator[Part]:
     """The ten most relevant variables in both cohorts."""
     logged, cells = {v.name for v in results.data._blocks[0].variables if v.log}, {}
@@ -188,7 +198,7 @@ def _profiles(results: Results, lines: pd.DataFrame) -> Iterator[Part]:
             means, row = own[["mean", "other_mean"]].to_numpy(), f"{name}, mean"
             if pd.notna(level):
                 means, row = 100 * means, f"{name}: {level_name(level)}, %"
-            form = ".1f" if pd.notna(level) else number_format(_spread(means))
+            form = ".1f" if pd.notna(level) else format_for((means - own["mean"].mean()).ravel())
             pairs = [" / ".join(text or "none" for text in formatted(pair, form)) for pair in means]
             cells[f"{name}, geometric mean" if name in logged else row] = pairs
     frame = pd.DataFrame(cells, results.sizes.index.astype(str)).T.rename_axis("Cluster")
@@ -197,17 +207,14 @@ def _profiles(results: Results, lines: pd.DataFrame) -> Iterator[Part]:
 
 
 def replication(results: Results) -> Iterator[Part]:
+    """The section on another cohort."""
     if not results.replication or len(lines := results.replication.clusters) == 1:
         return
-    here, there = (
-        [f"{n:,} ({percent(share)})" for n, share in zip(*own, strict=True)]
-        for own in [(lines.rows, lines.share), (lines.other_rows, lines.other_share)]
-    )
     columns = {
         "Cluster": lines.index,
         "Found again": np.where(lines.found, "yes", "no"),
-        "Rows here": here,
-        "Rows there": there,
+        "Rows here": list(map(with_share, lines.rows, lines.share)),
+        "Rows there": list(map(with_share, lines.other_rows, lines.other_share)),
         "Jaccard": formatted(lines.jaccard, ".2f"),
         "Valley": formatted(lines.valley, ".2f"),
         "p": list(map(p_value, lines.p_one_cloud)),

@@ -18,7 +18,7 @@ from .._posterior.diagnostics import ESS, R_HAT, r_hat_text
 from . import outcomes, sections
 from .advice import advice, folded
 from .associations import all_answers
-from .findings import MARKS, TRUST, quantities
+from .findings import ADDED, MARKS, TRUST, quantities
 from .methods import later_methods, methods
 from .results import Results
 from .template import PAGE, Part, formatted, render, table
@@ -42,14 +42,16 @@ def _choices(choices: pd.DataFrame) -> Iterator[Part]:
 def _diagnostics(results: Results, checks: pd.DataFrame) -> Iterator[Part]:
     if results.noun == "cluster":  # so the local clusters are the same ones
         checks = checks[~(checks.index.isin(["n_local", "local_partition"]) & checks.ok)]
+    prior = results.setup.settings.prior
+    checks = checks.drop([name for name in ("alpha", "gamma") if getattr(prior, name)])  # fixed
     names = quantities(results)[checks.index].str.removeprefix("the ").str.capitalize()
     columns = {
         "Quantity": names,
+        "Verdict": checks.verdict.tolist(),
         "R-hat": list(map(r_hat_text, checks.r_hat)),
         "Bulk ESS": formatted(np.floor(checks.ess_bulk), ",.0f"),
         "Tail ESS": formatted(np.floor(checks.ess_tail), ",.0f"),
         "Monte Carlo error": formatted(checks.mc_error, ",.3f"),
-        "Verdict": checks.verdict.tolist(),
     }
     yield table(columns, "diagnostics.csv", ["Verdict"])
     note = f"R-hat should be at most {R_HAT}, and each effective sample size (ESS) at least {ESS}."
@@ -74,8 +76,19 @@ def appendix(results: Results) -> Iterator[Part]:
     yield Part("code", "\n".join([*filter(None, lines), results.description]))
 
 # %% ../../nbs/report/page.ipynb #b4e21ea0
+def _terms(results: Results) -> str:
+    """What the words of the opening mean."""
+    text = "A row is one subject or sample."
+    if results.grouped:
+        text += " All groups record the shared variables. A global cluster can span the groups."
+    if results.data.local:
+        own = "within a group, by that group's own" if results.grouped else "further, by the local"
+        text += f" Local clusters divide the global ones {own} variables."
+    return text
+
+
 def report_html(results: Results) -> str:
-    """The page."""
+    """The whole report, as the text of one HTML file."""
     told = all_answers(results)
     if warnings := folded(results.warnings):
         told[TRUST].append(f"The appendix has {counted(len(warnings), 'warning')} to read.")
@@ -95,7 +108,8 @@ def report_html(results: Results) -> str:
         PAGE,
         converged=results.setup.converged,
         answers=told,
-        listed=[MARKS],
+        terms=_terms(results),
+        listed=[MARKS, ADDED],
         sections={title: list(own) for title, own in parts.items()},
     )
 

@@ -17,6 +17,7 @@ from .._cuts.hierarchy import Hierarchy
 from .._data.grouped_data import GroupedData
 from .._posterior.sample import Settings
 from .cluster_table import printed_table
+from ..survival import Curve
 
 # %% ../../nbs/report/results.ipynb #8c0184a9
 SURE = 0.8  # a label with a lower probability is in doubt
@@ -82,12 +83,11 @@ class Effects(NamedTuple):
 
 
 class FollowUp(NamedTuple):
-    """A survival time by cluster, with a value for every fitted row."""
+    """The Kaplan-Meier curves of a survival time."""
 
-    time: pd.Series
-    event: pd.Series
-    panels: list[tuple[Any, str]]  # the group, or None for all rows, and the level of each plot
-    medians: pd.DataFrame  # of each of their curves
+    name: Any  # of the column of times, if it has one
+    panels: dict[tuple[Any, str], list[Curve]]  # by the group, or None for all rows, and the level
+    medians: pd.DataFrame  # of every curve, in that order
     notes: list[str]  # on subjects who were left out
 
 
@@ -102,7 +102,7 @@ class Replication(NamedTuple):
 # %% ../../nbs/report/results.ipynb #96d9387a
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """What the opening sentences rest on. A table without a comment is that of `Fit`'s method."""
+    """What the opening sentences need. A table with no comment is from `Fit`'s method so named."""
 
     data: GroupedData  # as it was clustered, without any batch shifts
     setup: Setup
@@ -111,7 +111,7 @@ class Findings:
     counts: pd.DataFrame  # (groups, global clusters) the labelled rows
     interval: tuple[int, int]  # of the number of global clusters, in 95% of the draws
     joined: np.ndarray  # (clusters, clusters) the probability that two are one
-    marks: pd.DataFrame  # the shared variables that set each global cluster apart
+    marks: pd.DataFrame  # the variables that set each global cluster apart
     divided: list[Any]  # the groups in which a global cluster has several local ones
     sharing: pd.DataFrame
     contribution: pd.DataFrame
@@ -165,7 +165,7 @@ class Results(Findings):
     types: pd.DataFrame | None  # `Fit.group_clusters`, if there are enough groups to sort
     choices: pd.DataFrame
     weights: str | None  # the name of any survey weights, which `statistics` and `proportions` use
-    comparisons: dict[Any, Analysis]  # `Fit.compare` of each column
+    comparisons: dict[Any, Analysis]  # `Fit.compare` of each column, with the labelled `rows`
     effects: list[Effects]  # of each outcome, survival first
     covariates: list[Any]  # that the effects are adjusted for
     follow_up: FollowUp | None

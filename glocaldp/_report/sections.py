@@ -15,10 +15,11 @@ import pandas as pd
 from .._analysis.tree_plot import draw_tree
 from .._analysis.type_plots import draw_shares
 from . import figures
+from .cluster_table import with_share
 from .findings import LISTED, NOTABLE, marks_in_words
 from .results import SHOWN, SURE, Results
 from .template import Part, by_cluster, figure, formatted, table, with_intervals
-from .wording import counted, in_series, named, percent
+from .wording import counted, in_series, named
 from .._tree.valleys import RULE
 
 # %% ../../nbs/report/sections.ipynb #2f4cc042
@@ -65,7 +66,7 @@ def clusters(results: Results) -> Iterator[Part]:
     if ax.get_xlabel() == figures.DISCRIMINANTS[0]:
         caption += " The axes were chosen to separate the clusters, so they flatter them."
     yield figure([ax], caption + " About 5,000 rows are shown." * (len(data) > 5000))
-    if several:
+    if several and len(data.shared) > 2:
         caption = (
             "Each cluster's means, and which variables matter. Relevance is the share of a "
             "variable's variation in rank that lies between the clusters."
@@ -77,27 +78,26 @@ def clusters(results: Results) -> Iterator[Part]:
 # %% ../../nbs/report/sections.ipynb #e6d9889a
 def tree(results: Results) -> Iterator[Part]:
     lines = results.tree.loc[: max(results.level, results.hierarchy.default) + 4]
-    if len(lines) > 1:
-        ax = figures.new_figure(1.2 + min(0.3 * len(lines), 8))
+    if len(lines) > 1 and max(results.level, results.hierarchy.default) > 1:
+        ax = figures.new_figure(min(0.33 * len(lines), 8))
         draw_tree(results.hierarchy, results.level, len(lines), ax).set_ylabel(f"{results.noun}s")
         caption = "The tree of clusters. A branch is as wide as its cluster is large."
         if results.level == len(results.sizes):
             caption += " The dashed line crosses the clusters of this report."
         yield figure([ax], caption)
+    if len(lines) > 1:
         columns = {
             "Clusters": [f"{k}{' (found)' * own}" for k, own in lines.default.items()],
             "Evidence": formatted(lines.evidence, "z,.1f"),
             "Separation": formatted(lines.separation, "z.2f"),
             "Smallest": formatted(lines.smallest, ",d"),
-            "Certainty": formatted(lines.certainty, ".2f"),
         }
         yield table(columns, "tree.csv")
         note = (
-            "Each line divides one cluster of the line above. Separation is the fall in density "
-            "between the two parts, from 0 to 1, and evidence is its log likelihood ratio, which "
-            f"is clear above about {RULE.clear:.0f}. Smallest is the rows of the smallest cluster, "
-            "and certainty the rows' mean probability of their own, if that number of clusters is "
-            f"taken as given. Up to {len(results.tree)} clusters can be had."
+            "Each line divides one cluster of the line above. Separation is how far the density "
+            "of rows falls between the two parts, from 0 to 1. Small parts can be separate by "
+            "chance, so judge by the evidence: a log likelihood ratio, which is clear above about "
+            f"{RULE.clear:.0f}. Smallest is the number of rows in the smallest cluster."
         )
         yield Part("note", note)
     if (scores := results.stability) is not None:
@@ -136,16 +136,17 @@ def shares_figure(results: Results) -> tuple[Any, str]:
         caption += " Beside a bar is the probability of its type." * (len(types) <= 60)
     else:
         types = None
-    return draw_shares(counts, types, figures.new_figure(1.4 + min(0.24 * len(counts), 8))), caption
+    return draw_shares(
+        counts, types, figures.new_figure(0.3 + min(0.24 * len(counts), 8), 4)
+    ), caption
 
 
 def _by_group(results: Results, cells: list[str]) -> pd.DataFrame:
     """A table of the largest groups, from a cell for each group and cluster."""
     counts = results.counts
-    frame = pd.DataFrame(np.reshape(cells, counts.shape), columns=counts.columns.astype(str))
-    if not results.grouped:
-        return frame.assign(Cluster="Share, %")[["Cluster", *frame]]
-    frame.insert(0, "Group", counts.index)
+    frame = pd.DataFrame(np.reshape(cells, counts.shape), columns=counts.columns)
+    frame = frame.add_prefix("Cluster ")
+    frame.insert(0, "Group" * results.grouped, counts.index if results.grouped else "Share, %")
     return frame.iloc[_largest(results, results.data.groups, _GROUPS)]
 
 
@@ -162,6 +163,12 @@ def _estimated_shares(results: Results) -> Iterator[Part]:
         f"These are not counts. Each is the posterior mean of a {what}, with its 95% interval, and "
         "allows for labels that are in doubt."
     )
+    labelled = 100 * results.counts.div(results.counts.sum(axis=1), axis=0).to_numpy().ravel()
+    if (gap := (shares.estimate - labelled).abs().max()) > 10 and not results.weights:
+        note += (
+            f" They differ from the counted shares by up to {gap:.0f} percentage points, so the "
+            "counts are far less certain than they look."
+        )
     if any(doubts):
         note += " In square brackets is the probability that the group has any row in the cluster."
     yield Part("note", note)
@@ -171,7 +178,7 @@ def groups(results: Results) -> Iterator[Part]:
     counts, totals = results.counts, results.counts.sum(axis=1).to_numpy()
     if not results.grouped or counts.shape[1] == 1:
         return
-    cells = [f"{n:,} ({percent(n / totals[j])})" for (j, _), n in np.ndenumerate(counts)]
+    cells = [with_share(n, n / totals[j]) for (j, _), n in np.ndenumerate(counts)]
     shown = _by_group(results, cells)
     yield from by_cluster(shown.assign(all=formatted(totals[shown.index], ",d")), "proportions.csv")
     note = "The number of each group's rows that are labelled with each cluster."
@@ -187,14 +194,11 @@ def local_clusters(results: Results) -> Iterator[Part]:
     if not helping:
         return
     caption = "The local variables that add to the clusters, with a bar at each median."
-    caption += " Cluster 1b is the second part of global cluster 1" if results.divided else ""
-    caption += (", within its own group" * results.grouped + ".") * bool(results.divided)
+    caption += " Local clusters 1a, 1b, ... are the parts of global cluster 1"
+    caption += " within one group." if results.grouped else "."
+    panels = figures.local_panels(results)
     yield figure(
-        (
-            figures.draw_local(results, *panel, figures.new_figure(2.6, 3.3))
-            for panel in figures.local_panels(results)
-        ),
-        caption,
+        [figures.draw_local(results, *p, figures.new_figure(1.9, 2.5)) for p in panels], caption
     )
     for j in _largest(results, helping, 8):
         if results.grouped:
@@ -209,4 +213,4 @@ def local_clusters(results: Results) -> Iterator[Part]:
     if len(helping) > 8:
         yield Part("note", f"These are the 8 largest of {len(helping):,} such groups.")
     if idle := [group for group in results.data.local if group not in helping]:
-        yield Part("note", f"Not shown, since they add nothing: those of {named('group', idle)}.")
+        yield Part("note", f"The local variables of {named('group', idle)} add nothing.")

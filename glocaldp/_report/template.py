@@ -13,7 +13,6 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 import pandas as pd
 
@@ -29,7 +28,8 @@ _MACROS = """
 <tbody>{% for line in part.content.values %}<tr>
 <th scope="row" class="{{ 'long' if line[0] | length > 12 }}">{{ line[0] }}</th>
 {% for cell in line[1:] %}
-<td class="{{ 'words' if part.content.columns[loop.index] in part.words }}">{{ cell }}</td>
+<td class="{{ 'words' if part.content.columns[loop.index] in part.words }}">
+{% for piece in pieces(cell) %}<span>{{ piece }}</span> {% endfor %}</td>
 {% endfor %}</tr>
 {% endfor %}</tbody></table></div>
 {% endmacro %}
@@ -42,33 +42,36 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; m
   padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.6rem; margin: 0 } h3 { font-size: 1rem; margin-bottom: .3rem }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc }
-h1 + h2, .alert + h2 { margin-top: .6rem }
+h2:first-of-type { margin-top: .6rem } h1 + .note { margin: 0 }
 h2, h3 { break-after: avoid } figure, tr { break-inside: avoid }
 dl { display: grid; grid-template-columns: 11rem 1fr; gap: .5rem 1rem; line-height: 1.4 }
 dd, dd ul { margin: 0 } dd ul { padding-left: 1.1rem }
 figure { margin: 1rem 0 } img { max-width: 100%; max-height: 24cm; vertical-align: top }
 figcaption, .note { color: #555; font-size: .88rem }
 .alert { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .5rem .8rem }
-.wide { overflow-x: auto; margin: .6rem 0 }
+.wide { overflow-x: auto; margin: .6rem 0 } .wide::-webkit-scrollbar { height: 6px }
+.wide::-webkit-scrollbar-thumb { background: #999 }
 table { border-spacing: 0; font-size: .86rem; font-variant-numeric: tabular-nums;
   border-block: 1.5px solid #333; overflow-wrap: normal }
 table.dense { font-size: .78rem }
 thead th { border-bottom: 1px solid #333; vertical-align: bottom; min-width: 3.4em }
 th, td { padding: .15rem .5rem; text-align: right; vertical-align: top; background: white }
-td { white-space: nowrap } tbody th { font-weight: normal }
-.words { text-align: left; white-space: normal; min-width: 9rem }
+td:not(.words) span { white-space: nowrap } tbody th { font-weight: normal }
+.words { text-align: left; min-width: 11rem }
 th:first-child { text-align: left; position: sticky; left: 0; box-sizing: border-box;
   max-width: min(20rem, 42vw); overflow-wrap: break-word }
 tbody tr:nth-child(even) > * { background: #f5f5f5 }
 pre { white-space: pre-wrap; background: #f5f5f5; padding: .6rem; font-size: .82rem }
 @media screen and (max-width: 40rem) { dl { display: block } dd { margin-bottom: .6rem }
-  th:first-child { box-shadow: 1px 0 #ccc } tbody th.long { min-width: 8.5rem }
+  th:first-child { box-shadow: 1px 0 #ccc } tbody th.long { min-width: 7.5rem }
+  th, td { padding-inline: .3rem }
   tbody th:not(.long) { white-space: nowrap } }
 @page { margin: 1.5cm }
 @media print { body { font-size: 10pt; margin: 0; max-width: none } .wide { overflow: visible }
   table { font-size: 8pt } table.dense { font-size: 6.5pt } th, td { padding: .1rem .4rem }
   .dense th, .dense td { padding-inline: .25rem }
-  td { white-space: normal } th:first-child { position: static } .words { min-width: 0 }
+  td:not(.words) span { white-space: normal } th:first-child { position: static }
+  .words { min-width: 0 }
   img { zoom: .72 } .note { break-before: avoid } figcaption, .note, pre { font-size: 8.5pt } }
 """
 
@@ -82,12 +85,14 @@ PAGE = (
 <title>Cluster analysis</title><style>"""
     + _STYLE
     + """</style></head><body><h1>Cluster analysis</h1>
+<p class="note">{{ terms }}</p>
 {% if not converged %}
 <p class="alert"><b>This fit has not converged.</b> Run it longer before you publish from it.</p>
 {% endif %}
 <h2>What was found</h2>
 <dl>{% for question, lines in answers.items() %}<dt><b>{{ question }}</b></dt>
-<dd>{{ bullets(lines) if question in listed else lines | join(" ") }}</dd>{% endfor %}</dl>
+<dd>{{ bullets(lines) if question in listed and lines[1:] else lines | join(" ") }}</dd>
+{% endfor %}</dl>
 {% for title, parts in sections.items() if parts %}<h2>{{ title }}</h2>
 {% for part in parts %}
 {% if part.kind == "text" %}<p>{{ part.content }}</p>
@@ -115,7 +120,8 @@ def render(template: str, **values: Any) -> str:
     from jinja2 import Environment
 
     jinja = Environment(autoescape=True, trim_blocks=True)
-    return jinja.from_string(template).render(values).strip()
+    pieces = re.compile(r" (?=[(\[])").split  # a cell may break before a bracket
+    return jinja.from_string(template).render(values, pieces=pieces).strip()
 
 # %% ../../nbs/report/template.ipynb #6429916b
 class Part(NamedTuple):
@@ -127,11 +133,16 @@ class Part(NamedTuple):
 
 
 def _image(figure: Any) -> str:
+    """A Matplotlib figure as the address of an embedded SVG image."""
+    import matplotlib
+
     buffer, style = io.BytesIO(), {"svg.fonttype": "none", "svg.hashsalt": "report"}
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         # The browser draws the text, so a glyph that Matplotlib lacks does no harm.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")
-        figure.savefig(buffer, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+        box = figure.get_tightbbox().padded(0.08)  # "tight" would draw everything twice
+        undated = {"Date": None, "Creator": None}
+        figure.savefig(buffer, format="svg", dpi=170, bbox_inches=box, metadata=undated)
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from glocaldp._analysis.plot_style import cluster_color
 from glocaldp.survival import logrank_test, median_survival, plot_survival
 
-pytest.importorskip("lifelines")
+lifelines = pytest.importorskip("lifelines")
 
 
 def frame(local, group="a"):
@@ -53,6 +53,19 @@ def test_curves_limits_and_numbers_at_risk_agree_with_scipy(data):
     assert [text.get_text() for text in ax.texts[1:]] == at_risk
     keys = [text.get_color() for text in ax.texts if text.get_text() == "■"]
     assert keys == [line.get_color() for line in ax.lines] and len(set(keys)) == 3
+
+
+@pytest.mark.parametrize("rows", [1, 2, 5, 30, 150])
+def test_medians_and_their_limits_agree_with_lifelines(data, rows):
+    _, time, event = data
+    for died in (event[:rows], np.ones(rows), np.zeros(rows)):
+        ours = median_survival(frame(["1a"] * rows), time[:rows], died).iloc[0]
+        theirs = lifelines.KaplanMeierFitter().fit(time[:rows], died)
+        for name, curve in zip(
+            ["lower", "upper"], theirs.confidence_interval_.values.T, strict=True
+        ):
+            assert ours[name] == theirs.timeline[curve <= 0.5].min(initial=np.inf)
+        assert ours["median"] == theirs.median_survival_time_
 
 
 def test_logrank_agrees_with_scipy(data):
@@ -154,6 +167,6 @@ def test_bad_input(change, message):
 
 
 def test_missing_lifelines_names_the_extra(data, monkeypatch):
-    monkeypatch.setitem(sys.modules, "lifelines", None)
+    monkeypatch.setitem(sys.modules, "lifelines.statistics", None)
     with pytest.raises(ImportError, match=r"glocaldp\[survival\]"):
-        median_survival(*data)
+        logrank_test(*data, group="colon")

@@ -306,7 +306,7 @@ def test_a_study_without_groups_is_written_again_from_its_saved_fit(glocaldp):
         assert glocaldp("report results --out one --clusters 1") == (0, [])
     for name in ("report.html", "outcomes.csv", "survival.csv", "replication.csv", "corrected.csv"):
         assert Path("again", name).read_bytes() == Path("results", name).read_bytes()
-    assert "could not be compared in ill" in Path("one/report.html").read_text()
+    assert "nothing to compare in ill" in Path("one/report.html").read_text()
 
 
 def test_a_fit_that_cannot_be_written_is_saved_elsewhere(glocaldp, no_figures, capsys, tmp_path):

@@ -121,6 +121,6 @@ def test_a_cluster_that_most_draws_join_to_another(model):
     )
     assert table.observed[2, "y"] == 0 and np.isnan(table.estimate[2, "y"])
     assert re.search(
-        r"may be one.* 1 and 3 \(probability (0\.[89]|1)",
+        r"may really be one.* 1 and 3 \(probability (0\.[89]|1)",
         " ".join(answers(fit._findings())["How many?"]),
     )

@@ -3,6 +3,7 @@
 import html
 import re
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ import pytest
 from glocaldp import GLocalDP, GroupedData, Prior, load
 from glocaldp._posterior.diagnostics import check, failures
 from glocaldp._report import figures, outcomes, sections
+from glocaldp._report.associations import all_answers
+from glocaldp._report.cluster_table import marks as cluster_marks
 from glocaldp._report.files import tables
 from glocaldp._report.findings import MARKS, TRUST, answers
 from glocaldp._report.methods import methods
@@ -109,9 +112,14 @@ def test_the_methods_count_a_transform_once_and_know_categories(frame):
 
 
 @pytest.fixture(scope="module")
-def results(frame):
+def fit(frame):
     shared = ["noise", "x", "stage", "smoker"]
-    return fitted(frame, shared, {"local": {"north": ["crp"]}}, run={"iterations": 200})._results()
+    return fitted(frame, shared, {"local": {"north": ["crp"]}}, run={"iterations": 200})
+
+
+@pytest.fixture(scope="module")
+def results(fit):
+    return fit._results()
 
 
 def test_only_variables_that_differ_are_said_to(frame, results):
@@ -120,7 +128,58 @@ def test_only_variables_that_differ_are_said_to(frame, results):
     for cluster, line in enumerate(lines, 1):
         own = frame[results.labels.global_cluster == cluster]
         assert f"({len(own)} rows)" in line and f"stage more often {own.stage.mode()[0]}" in line
-        assert f"{'high' if own.x.mean() > frame.x.mean() else 'low'} x" in line
+        ours, theirs = own.x.median(), frame.x.drop(own.index).median()
+        way = "higher" if ours > theirs else "lower"
+        assert f"{way} x (median {ours:.1f}; others {theirs:.1f})" in line
+
+
+def test_a_local_variable_marks_a_cluster_only_if_it_contributes(frame, results):
+    """We pretend that crp is the strongest mark of cluster 1."""
+    line = {"global_cluster": 1, "group": "north", "variable": "crp", "mark": "high"}
+    marks = pd.concat([results.marks[:1].assign(**line), results.marks], ignore_index=True)
+    assert "crp" not in answers(replace(results, marks=marks))[MARKS][0]
+    helps = results.contribution.assign(columns=[("crp",)])
+    said = answers(replace(results, marks=marks, contribution=helps))[MARKS]
+    assert "; in group north, higher crp" in said[0] and "crp" not in said[1]
+
+    north = frame[frame.site == "north"]
+    data = GroupedData.from_frame(frame, "site", ["noise"], {"north": ["x", "crp"]})
+    found = cluster_marks({None: data._blocks[0], "north": data._blocks[1]}, results.codes)
+    assert found[["group", "variable"]].values.tolist() == [["north", "x"]] * 2
+    medians = north.x.groupby(results.labels.global_cluster).median()
+    np.testing.assert_allclose(found[["inside", "outside"]], [medians, medians[::-1]])
+
+
+def test_the_opening_agrees_with_the_counts(results):
+    def said(rows, **changes):
+        counts = pd.DataFrame(rows, results.counts.index, results.counts.columns)
+        return " ".join(chain(*answers(replace(results, counts=counts, **changes)).values()))
+
+    assert not re.search("missing|confined|absence|most rows", said(results.counts.values))
+    text = said([[30, 58], [60, 2], [30, 0]])
+    assert "Cluster 2 is missing" in text and "to one group: cluster 2 to north." in text
+    assert "confined" not in said([[500, 500], [5, 5], [5, 0]])  # that group is most of the table
+    apart = results.contribution.assign(helps=True, columns=[("crp",)], tells_apart=[((1, 2),)])
+    assert "tell cluster 1 from 2" in said([[30, 30]] * 3, contribution=apart)
+    assert "tell cluster" not in said([[59, 1], [30, 30], [30, 30]], contribution=apart)
+    doubt = results.labels.assign(probability=np.where(results.codes == 1, 0.6, 1))
+    assert "most rows of cluster 2." in said(results.counts.values, labels=doubt)
+
+
+def test_a_comparison_shows_counts_and_only_clear_differences(frame, fit):
+    rng, labels = np.random.default_rng(1), fit.labels().global_cluster
+    kinds = pd.Series(np.where(labels == 1, "a", rng.choice(["b", "c"], 180)))
+    kinds[labels[labels == 1].index[:3]], kinds[5] = "rare", None
+    results = fit._results(compare=pd.DataFrame({"kind": kinds, "coin": rng.choice([*"uvw"], 180)}))
+    counts, tests, _ = (part.content for part in outcomes.comparisons(results) if part.file)
+    expected = pd.crosstab(kinds, labels)
+    expected = expected.astype(str) + (expected / expected.sum()).map(" ({:.1%})".format)
+    assert counts.values[:, 1:].tolist() == expected.values.tolist()
+    assert tests.iloc[:, 0].tolist() == ["1: a", "2: b", "2: c"]
+    assert all_answers(results)["Do they differ in other columns?"] == [
+        "The clusters differ within groups in the column kind.",
+        "The clusters do not clearly differ within groups in the column coin.",
+    ]
 
 
 def test_what_tells_nothing_is_cut_and_no_python_comes_before_the_appendix(results):
@@ -160,6 +219,11 @@ def test_shares_are_counts_unless_they_are_named_estimates(uncertain):
     np.testing.assert_allclose([bar.get_width() for bar in bars], shares.T.values.ravel())
     assert "Estimated" in heading.content
     assert estimated.content.iloc[0, 1].startswith(f"{100 * results.proportions.estimate[0]:.1f} ")
+    off = results.proportions.assign(estimate=shares.values.ravel() + 0.3)
+    assert (
+        "by up to 30 percentage"
+        in [*sections.groups(replace(results, proportions=off))][-1].content
+    )
 
 
 def test_doubt_about_local_clusters_is_of_the_groups_that_have_them(uncertain):
@@ -167,7 +231,7 @@ def test_doubt_about_local_clusters_is_of_the_groups_that_have_them(uncertain):
     own = found.labels.group.isin(uncertain.data.local)
     labels = found.labels.assign(local_probability=np.where(own, 0.5, 1))
     said = answers(replace(found, labels=labels, divided=list(uncertain.data.local)))[TRUST]
-    assert "Of the 70 rows in groups with local variables, 70 (100.0%)" in " ".join(said)
+    assert "for 70 (100.0%) of the 70 rows in the groups that are divided further" in " ".join(said)
 
 
 def test_types_come_with_how_much_their_groups_differ():
@@ -200,7 +264,7 @@ def test_a_wide_table_shows_its_most_relevant_columns_by_their_whole_names():
     text = words(report_html(results))
     assert all(f"{name}, mean" in text for name in shared[-4:] + local[-4:])
     assert text.count("the 30 most relevant of 40 variables") == 2
-    names = figures.heat_map(results).axes[0].get_yticklabels()
+    names = figures.heat_map(results).get_yticklabels()
     assert shared[-1] in [name.get_text().replace("\n", " ") for name in names]
 
 
@@ -232,8 +296,8 @@ def test_the_test_of_survival_is_that_within_groups(confounded):
     text = words(report_html(results))
     assert f"within groups (p = {fit.outcome(**asked).p_overall[0]:.3f})" in text
     beyond = fit.outcome(**asked, level="local").p_beyond_columns[0]
-    assert f"plain covariates (p = {beyond:.3f})" in text and not PYTHON.search(text)
-    assert results.follow_up.panels == [
+    assert f"their variables do alone (p = {beyond:.3f})" in text and not PYTHON.search(text)
+    assert list(results.follow_up.panels) == [
         ("north", "global"),
         ("south", "global"),
         ("north", "local"),
@@ -241,6 +305,9 @@ def test_the_test_of_survival_is_that_within_groups(confounded):
     south = tables(results)["survival.csv"].query("group == 'south'").set_index("cluster")
     own = frame.days[(frame.site == "south") & (results.labels.global_cluster == 1)]
     assert south["median"][1] == np.sort(own)[(len(own) - 1) // 2] and "seldom" not in text
+    assert south.subjects[3] == 3 and "Left out: 1 curve of fewer than 5" in text
+    assert "south: 3" not in text and "north: 3 " in text
+    assert "north: 2b" in text and "north: 3a" not in text  # which is the curve of north: 3
 
 
 def test_an_effect_that_rests_on_few_rows_is_marked():
