@@ -22,7 +22,7 @@ from .._base.checks import warn
 from .._fitting.fit import Fit
 from .._fitting.stored_table import Extras
 from .._report.display import whole_summary
-from .._report.figures import local_variables, new_figure
+from .._report.figures import local_variables, new_figure, rendered
 from .._report.files import tables
 from .._report.page import report_html
 from .._report.results import Results
@@ -175,29 +175,28 @@ def _contents(fit: Fit, results: Results) -> Iterator[tuple[str, Any]]:
     yield from _figures(fit, results)
 
 
-def _write(content: Any, path: Path) -> None:
-    import matplotlib.pyplot as plt
-
-    if isinstance(content, pd.DataFrame):
-        return write_table(content, path)
-    with replacing(path) as file:
-        if isinstance(content, str):
-            file.write(content.encode(errors="replace"))
-            return
-        try:
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                box = None if content.get_layout_engine() else "tight"
-                content.savefig(file, format="png", dpi=120, bbox_inches=box)
-        finally:
-            plt.close(content)
-    for message in dict.fromkeys(str(w.message) for w in caught):
-        warn(_NO_GLYPHS if "font" in message or "Matplotlib currently" in message else message)
-
-
 _NO_GLYPHS = (
     "The font of the PNG figures lacks some letters of your names, and shows boxes for them. "
     "The figures in report.html use the browser's fonts."
 )
+
+
+def _png(figure: Figure) -> bytes:
+    import matplotlib.pyplot as plt
+
+    plt.close(figure)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        image = rendered(figure, "png", 120)
+    for message in dict.fromkeys(str(w.message) for w in caught):
+        warn(_NO_GLYPHS if "font" in message or "Matplotlib currently" in message else message)
+    return image
+
+
+def _write(content: pd.DataFrame | str | Figure, path: Path) -> None:
+    if isinstance(content, pd.DataFrame):
+        return write_table(content, path)
+    with replacing(path) as file:
+        file.write(content.encode(errors="replace") if isinstance(content, str) else _png(content))
 
 
 def saved_elsewhere(fit: Fit) -> str:

@@ -22,15 +22,7 @@ from .advice import without_code
 from .associations import clear_differences, tested
 from .cluster_table import with_share
 from .results import Effects, FollowUp, Results
-from glocaldp._report.template import (
-    Part,
-    by_cluster,
-    figure,
-    format_for,
-    formatted,
-    table,
-    with_intervals,
-)
+from .template import Part, by_cluster, format_for, formatted, table, with_intervals
 from .wording import counted, level_name, p_equals, p_value
 from ..survival import draw_curves
 
@@ -121,7 +113,9 @@ def _overall(lines: pd.DataFrame, cautions: list[str]) -> Iterator[Part]:
     if lines.estimate.notna().any():
         longest = max(map(len, effects_in_words(lines)[0]))
         ax = figures.new_figure((0.3 if longest <= 32 else 0.42) * len(lines), 2.6)
-        yield figure([draw_effects(lines, ax)], "The same effects, with their 95% intervals.")
+        yield figures.embedded(
+            [draw_effects(lines, ax)], "The same effects, with their 95% intervals."
+        )
 
 
 def _subtypes(results: Results, lines: pd.DataFrame) -> Iterator[Part]:
@@ -165,7 +159,7 @@ def _curves(results: Results, follow_up: FollowUp) -> Iterator[Part]:
         caption += " They pool the groups, so they also show any difference between those."
     if few:
         caption += f" Left out: {counted(few, 'curve')} of fewer than {FEW} subjects."
-    yield from [Part("heading", "Survival curves"), figure(panels, caption)]
+    yield from [Part("heading", "Survival curves"), figures.embedded(panels, caption)]
     medians = follow_up.medians[shown]
     form = format_for(medians["median"], medians.lower)
     cells = with_intervals(medians["median"], medians.lower, medians.upper, form)

@@ -18,7 +18,7 @@ from . import figures
 from .cluster_table import with_share
 from .findings import LISTED, NOTABLE, marks_in_words
 from .results import SHOWN, SURE, Results
-from .template import Part, by_cluster, figure, formatted, table, with_intervals
+from .template import Part, by_cluster, formatted, table, with_intervals
 from .wording import counted, in_series, named
 from .._tree.valleys import RULE
 
@@ -65,13 +65,13 @@ def clusters(results: Results) -> Iterator[Part]:
         caption += f" A hollow point has a probability below {SURE}."
     if ax.get_xlabel() == figures.DISCRIMINANTS[0]:
         caption += " The axes were chosen to separate the clusters, so they flatter them."
-    yield figure([ax], caption + " About 5,000 rows are shown." * (len(data) > 5000))
+    yield figures.embedded([ax], caption + " About 5,000 rows are shown." * (len(data) > 5000))
     if several and len(data.shared) > 2:
         caption = (
             "Each cluster's means, and which variables matter. Relevance is the share of a "
             "variable's variation in rank that lies between the clusters."
         )
-        yield figure([figures.heat_map(results)], caption)
+        yield figures.embedded([figures.heat_map(results)], caption)
     if several and not results.grouped:
         yield from _estimated_shares(results)
 
@@ -84,7 +84,7 @@ def tree(results: Results) -> Iterator[Part]:
         caption = "The tree of clusters. A branch is as wide as its cluster is large."
         if results.level == len(results.sizes):
             caption += " The dashed line crosses the clusters of this report."
-        yield figure([ax], caption)
+        yield figures.embedded([ax], caption)
     if len(lines) > 1:
         columns = {
             "Clusters": [f"{k}{' (found)' * own}" for k, own in lines.default.items()],
@@ -185,7 +185,7 @@ def groups(results: Results) -> Iterator[Part]:
     rest = f" These are the {_GROUPS} largest of {len(counts):,} groups."
     yield Part("note", note + rest * (len(counts) > _GROUPS))
     ax, caption = shares_figure(results)
-    yield figure([ax], caption)
+    yield figures.embedded([ax], caption)
     yield from _estimated_shares(results)
 
 # %% ../../nbs/report/sections.ipynb #800180c1
@@ -197,7 +197,7 @@ def local_clusters(results: Results) -> Iterator[Part]:
     caption += " Local clusters 1a, 1b, ... are the parts of global cluster 1"
     caption += " within one group." if results.grouped else "."
     panels = figures.local_panels(results)
-    yield figure(
+    yield figures.embedded(
         [figures.draw_local(results, *p, figures.new_figure(1.9, 2.5)) for p in panels], caption
     )
     for j in _largest(results, helping, 8):

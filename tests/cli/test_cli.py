@@ -18,7 +18,7 @@ from glocaldp._cli.results import FILES
 
 FIT = (
     "fit table.csv --id ID --group Site --shared x,Stage --local '=1+1=$u^$' --seed 1 "
-    "--iterations 200"
+    "--iterations 40"
 )
 
 
@@ -77,11 +77,14 @@ def test_fit_then_predict(glocaldp):
     assert "is an input" in glocaldp("predict results new.csv --out new.csv --overwrite")[1][0]
 
 
-def test_a_variational_fit_with_a_missing_marker_and_a_chosen_plot(glocaldp):
-    first = pd.read_csv("table.csv").x[0]
-    fit = f"fit table.csv --group site --shared x,stage --missing x={first} --method variational"
+@pytest.mark.filterwarnings("default")
+def test_a_variational_fit_with_a_missing_marker_a_chosen_plot_and_chinese_names(glocaldp, capsys):
+    frame = pd.read_csv("table.csv").replace({"North": "北京协和医院"})
+    frame.to_csv("table.csv", index=False)
+    fit = f"fit table.csv --group site --shared x,stage --missing x={frame.x[0]} --plot STAGE,x"
     with mock.patch.object(result_files, "plot_groups", wraps=result_files.plot_groups) as plot:
-        assert glocaldp(f"{fit} --plot STAGE,x")[0] == 0
+        assert run(shlex.split(f"{fit} --method variational --seed 1")) == 0
+    assert capsys.readouterr().err.count("font") <= 2  # one message, which names fonts twice
     assert [call.args[1] for call in plot.call_args_list] == [["stage", "x"]] * 2
     assert np.isnan(load("results/fit.npz").data.to_frame().x[1])
     assert list(read_table("results/diagnostics.csv")) == ["step", "bound"]
@@ -121,6 +124,13 @@ def test_errors_are_one_line(glocaldp, command, message):
 
 
 @pytest.fixture
+def few_files(no_figures):
+    """For tests that read only the labels, the summary and the saved fit."""
+    with mock.patch.object(result_files, "_further_tables", return_value=[]):
+        yield
+
+
+@pytest.fixture
 def no_figures():
     """Drawing takes most of a short run's time."""
     with (
@@ -130,7 +140,7 @@ def no_figures():
         yield
 
 
-def test_predict_remembers_missing_markers_and_local_takes_a_list(glocaldp, no_figures):
+def test_predict_remembers_missing_markers_and_local_takes_a_list(glocaldp, few_files):
     fit = "fit table.csv --group site --shared x --local 'north,$x^$=stage' --iterations 100"
     assert glocaldp(f"{fit} --missing x=-999")[0] == 0
     assert list(load("results/fit.npz").data.local) == ["$x^$", "North"]
@@ -139,7 +149,7 @@ def test_predict_remembers_missing_markers_and_local_takes_a_list(glocaldp, no_f
     assert read_table("predictions.csv").log_density.nunique() == 1
 
 
-def test_awkward_names_and_markers(glocaldp, no_figures):
+def test_awkward_names_and_markers(glocaldp, few_files):
     Path("odd.csv").write_text(
         ',site,"BMI, kg/m2",crp\n'
         'a,"Leeds, North",22.5,<=0.5\nb,"Leeds, North",31,2.5\nc,"Leeds, North",28,4\n'
@@ -158,7 +168,7 @@ def test_awkward_names_and_markers(glocaldp, no_figures):
     assert "no id in row 5" in summary
 
 
-def test_categorical_keeps_spellings_apart(glocaldp, no_figures):
+def test_categorical_keeps_spellings_apart(glocaldp, few_files):
     Path("genes.csv").write_text("site,gene,sex\na,AA,F\na,Aa,f\na,aa,F\na,aa,M\n")
     fit = "fit genes.csv --group site --shared gene,sex --categorical gene --iterations 20"
     assert glocaldp(fit)[0] == 0
@@ -192,7 +202,7 @@ def test_predict_reads_new_rows_as_a_fit_from_python_did(tmp_path, monkeypatch, 
         ("--method blocked", False),
     ],
 )
-def test_the_model_is_learned_unless_a_flag_names_one(glocaldp, no_figures, flags, learns):
+def test_the_model_is_learned_unless_a_flag_names_one(glocaldp, few_files, flags, learns):
     x = np.random.default_rng(0).normal(np.arange(80) % 2 * 9)
     pd.DataFrame({"site": "a", "x": [*x, 1e5]}).to_csv("two.csv", index=False)
     assert glocaldp(f"fit two.csv --group site --shared x --iterations 40 --seed 1 {flags}")[0] == 0
@@ -224,9 +234,9 @@ STUDY = "fit study.csv --group patient --shared x,crp,reads,pain --seed 1 --iter
 ROLES = "--batch run --limits crp=0.7 --counts reads --size depth --ordinal pain=none,mild,bad"
 
 
-def test_batches_limits_counts_ratings_and_comparisons(glocaldp):
+def test_batches_limits_counts_ratings_and_comparisons_are_written_again(glocaldp):
     kind = study()
-    assert glocaldp(f"{STUDY} {ROLES} --compare arm,ill --categorical arm") == (0, [])
+    assert glocaldp(f"{STUDY} {ROLES} --compare arm,ill --categorical arm --estimate vi") == (0, [])
     labels = pd.read_csv("results/labels.csv").global_cluster
     assert pd.crosstab(labels, kind).max(axis=1).sum() > 0.98 * len(kind)
     shifts = read_table("results/shifts.csv", text="batch").query("variable == 'x'")
@@ -237,8 +247,15 @@ def test_batches_limits_counts_ratings_and_comparisons(glocaldp):
     assert units.to_dict() == {"arm": "group", "ill": "row"}
     assert len(pd.read_csv("results/group_clusters.csv")) == 6
 
-    assert glocaldp("predict results study.csv") == (0, [])
+    assert glocaldp("predict results study.csv --estimate vi") == (0, [])
     assert (pd.read_csv("predictions.csv").global_cluster == labels).mean() > 0.95
+
+    Path("study.csv").unlink()
+    assert glocaldp("report results/fit.npz --out again") == (0, [])
+    for name in {path.name for path in Path("results").iterdir()} - {"fit.npz"}:
+        assert Path("results", name).read_bytes() == Path("again", name).read_bytes(), name
+    assert "glocaldp fit study.csv" in Path("again/report.html").read_text()
+    assert "--overwrite" in glocaldp("report results")[1][0]
 
 
 @pytest.mark.parametrize(
@@ -256,19 +273,6 @@ def test_faulty_roles_are_refused_before_the_fit(glocaldp, flags, message):
     study()
     status, (error,) = glocaldp(f"{STUDY} {flags}")
     assert status == 1 and message in error and not Path("results").exists()
-
-
-def test_report_writes_every_file_again_from_the_saved_fit(glocaldp):
-    study()
-    assert glocaldp(f"{STUDY} {ROLES} --compare ill --estimate vi") == (0, [])
-    Path("study.csv").unlink()
-    assert glocaldp("report results/fit.npz --out again") == (0, [])
-    for path in Path("results").iterdir():
-        assert (
-            path.name == "fit.npz" or path.read_bytes() == Path("again", path.name).read_bytes()
-        ), path
-    assert "glocaldp fit study.csv" in Path("again/report.html").read_text()
-    assert "--overwrite" in glocaldp("report results")[1][0]
 
 
 def test_a_study_without_groups_is_written_again_from_its_saved_fit(glocaldp):
@@ -309,7 +313,7 @@ def test_a_study_without_groups_is_written_again_from_its_saved_fit(glocaldp):
     assert "nothing to compare in ill" in Path("one/report.html").read_text()
 
 
-def test_a_fit_that_cannot_be_written_is_saved_elsewhere(glocaldp, no_figures, capsys, tmp_path):
+def test_a_fit_that_cannot_be_written_is_saved_elsewhere(glocaldp, few_files, capsys, tmp_path):
     save = Fit.save
 
     def full(fit, path, **options):
@@ -325,7 +329,7 @@ def test_a_fit_that_cannot_be_written_is_saved_elsewhere(glocaldp, no_figures, c
     assert sorted(tmp_path.iterdir()) == [spare.parent, tmp_path / "table.csv"]
 
 
-def test_of_two_runs_into_one_folder_the_later_is_refused(glocaldp, no_figures, tmp_path):
+def test_of_two_runs_into_one_folder_the_later_is_refused(glocaldp, few_files, tmp_path):
     study()
     summary_text = commands.summary_text
 
@@ -344,7 +348,7 @@ def test_of_two_runs_into_one_folder_the_later_is_refused(glocaldp, no_figures, 
 
 
 @pytest.mark.parametrize("name", ["run.npz", "fit.npz"])
-def test_an_interrupted_run_leaves_only_its_checkpoint(glocaldp, no_figures, name):
+def test_an_interrupted_run_leaves_only_its_checkpoint(glocaldp, few_files, name):
     command = f"{FIT} --checkpoint results/{name}"
     with (
         mock.patch.object(result_files, "_figures", side_effect=KeyboardInterrupt),
@@ -356,7 +360,7 @@ def test_an_interrupted_run_leaves_only_its_checkpoint(glocaldp, no_figures, nam
 
 
 @pytest.mark.parametrize("ids", [range(-5, 85), [*range(2**53, 2**53 + 89), None]])
-def test_whole_number_ids_join_back(glocaldp, no_figures, ids):
+def test_whole_number_ids_join_back(glocaldp, few_files, ids):
     frame = pd.read_csv("table.csv").assign(id=pd.array(ids, dtype="Int64"))
     frame.to_csv("table.csv", index=False)
     assert glocaldp(FIT)[0] == glocaldp("predict results table.csv")[0] == 0
@@ -366,7 +370,7 @@ def test_whole_number_ids_join_back(glocaldp, no_figures, ids):
         assert pd.read_csv(name, dtype={"id": "Int64"}).id.equals(frame.id)
 
 
-def test_one_file_a_group_and_patterns(glocaldp, no_figures):
+def test_one_file_a_group_and_patterns(glocaldp, few_files):
     frame = (
         pd.read_csv("table.csv", dtype={"id": str}).assign(x2=lambda f: f.x**2).drop(columns="site")
     )
@@ -393,10 +397,3 @@ def test_rivals_holds_the_rows_in_dispute(glocaldp, no_figures):
     written, rivals = pd.read_csv("results/rivals.csv"), load("results/fit.npz").rivals()
     assert len(written) > 0
     assert written.iloc[:, 1:].values.tolist() == rivals[rivals.nunique(axis=1) > 1].values.tolist()
-
-
-@pytest.mark.filterwarnings("default")
-def test_chinese_names_give_one_warning(glocaldp, capsys):
-    pd.read_csv("table.csv").replace({"North": "北京协和医院"}).to_csv("table.csv", index=False)
-    assert run(shlex.split("fit table.csv --group site --shared x --iterations 40")) == 0
-    assert capsys.readouterr().err.count("font") <= 2  # one message, which names fonts twice
