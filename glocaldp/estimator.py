@@ -48,11 +48,8 @@ def _nested(record: Any, prefix: str) -> Iterator[tuple[str, Any]]:
 def _replaced(record: Any, name: str, value: Any) -> Any:
     """A model or a prior with one field changed, which may be a field of the model's prior."""
     outer, _, inner = name.partition("__")
-    if (
-        outer not in (known := [field.name for field in fields(record)])
-        or inner
-        and outer != "prior"
-    ):
+    known = [field.name for field in fields(record)]
+    if outer not in known or (inner and outer != "prior"):
         raise ValueError(
             f"Invalid parameter {name!r} for {type(record).__name__}. Valid parameters are "
             f"{listing(known, 12)}."
@@ -67,11 +64,12 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
     Parameters
     ----------
     local
-        For each group that has any, its own columns, by name or by position. The rest are shared.
+        A dict from a group to its local columns, which are given by name or by position. All
+        other columns are shared by every group.
     n_clusters
-        The number of global clusters, as in `Fit.cut`. It is learned if None.
+        The number of global clusters, as in `Fit.cut`. If None, the fit chooses it.
     model
-        A `GLocalDP`; the default one if None. Its arguments are nested parameters, such as
+        A `GLocalDP`, or None for `GLocalDP()`. Its arguments can be set as parameters such as
         `model__covariance` and `model__prior__scale`.
     method, iterations
         As in `GLocalDP.fit`.
@@ -81,11 +79,11 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
     Attributes
     ----------
     labels_
-        Each row's global cluster, from 0.
+        Each row's global cluster, numbered from 0.
     local_labels_
         Each row's local cluster, named as in `Fit.labels`.
     fit_
-        The `Fit`.
+        The underlying `Fit`, which has all the other results.
     """
 
     def __init__(
@@ -102,7 +100,7 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
         self.n_clusters, self.iterations, self.random_state = n_clusters, iterations, random_state
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The parameters; if `deep`, also those of the model and its prior."""
+        """The estimator's parameters. With `deep`, those of the model and its prior are added."""
         return super().get_params(deep) | dict(_nested(self.model, "model") if deep else ())
 
     def set_params(self, **params: Any) -> "GLocalClustering":
@@ -118,7 +116,7 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
     def fit(
         self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None
     ) -> "GLocalClustering":
-        """Cluster the rows of `X`. `groups` has each row's group; without it, there is one."""
+        """Cluster the rows of `X`. `groups` gives each row's group; by default all share one."""
         if self.n_clusters is not None:
             whole("n_clusters", self.n_clusters)
         frame = self._frame(X, groups, fitting=True)
@@ -141,7 +139,7 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
         return self.predict_proba(X, groups).argmax(axis=1)
 
     def predict_proba(self, X: ArrayLike, groups: ArrayLike | None = None) -> np.ndarray:
-        """The probability of each global cluster, as (rows, clusters)."""
+        """Each new row's probability of each global cluster, as an array of (rows, clusters)."""
         frame = self._frame(X, groups)
         return self.fit_.membership(frame).to_numpy()
 
@@ -151,7 +149,7 @@ class GLocalClustering(ClusterMixin, BaseEstimator):
         return self.fit_.log_density(frame).to_numpy()
 
     def score(self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None) -> float:
-        """The mean of `score_samples`."""
+        """The mean log predictive density of the new rows."""
         return float(self.score_samples(X, groups).mean())
 
     def _frame(self, X: ArrayLike, groups: ArrayLike | None, fitting: bool = False) -> pd.DataFrame:

@@ -124,7 +124,7 @@ class _Placement(NamedTuple):
 
 
 def _worth(clouds: Clouds) -> np.ndarray:
-    """How much each cloud counts in (1), from 0 to 1."""
+    """How much each cloud counts as evidence for a shift, from 0 to 1."""
     worth = np.empty(len(clouds.sizes))
     for b in np.unique(clouds.batches):
         own = clouds.take(clouds.batches == b)
@@ -147,7 +147,7 @@ def _place(
     spread: np.ndarray,
     prior: np.ndarray,
 ) -> _Placement:
-    """The best peak of (1), if the shift has the variances `prior`."""
+    """The most probable shift of one batch's clouds, if its prior has the variances `prior`."""
     gaps = np.concatenate([means[:, None] - known.means, means[:, None]], axis=1)
     variances = noise[:, None] + np.vstack([known.variances, spread])
     weights = np.append(known.weights, 1.0)

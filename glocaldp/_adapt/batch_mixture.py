@@ -45,7 +45,7 @@ _FLAT = 100.0  # the prior variance of a cluster's mean
 
 
 class Effects(NamedTuple):
-    """The posterior means in (1)."""
+    """The posterior means of the clusters' centres and of the batches' shifts."""
 
     centres: np.ndarray  # (columns, clusters) mu
     shifts: np.ndarray  # (columns, batches, clusters) s + d
@@ -79,7 +79,7 @@ def best_variances(table: TwoWay) -> tuple[float, float]:
 
 # %% ../../nbs/adapt/batch_mixture.ipynb #ae380cb4
 class BatchMixture(NamedTuple):
-    """The mixture (1), for the batches of one family."""
+    """A mixture of Student-t components that each of some linked batches shifts."""
 
     weights: np.ndarray  # (batches, components)
     means: np.ndarray  # (batches, components, dimensions)
@@ -194,9 +194,8 @@ def fit_batch_mixture(
         by_group = pd.DataFrame(memberships).groupby(groups).transform("sum").to_numpy()
         weights = by_group + memberships.mean(axis=0) if step < 20 else None
         memberships = mixture.memberships(values, batches, weights)
-        drawn = (memberships[inexact].cumsum(axis=1) > rng.random((inexact.sum(), 1))).argmax(
-            axis=1
-        )
+        uniforms = rng.random((inexact.sum(), 1))
+        drawn = (memberships[inexact].cumsum(axis=1) > uniforms).argmax(axis=1)
         gaussians = mixture.means[batches[inexact], drawn], np.linalg.inv(mixture.shapes)[drawn]
         values[inexact] = _imputed(values[inexact], bounds[:, inexact], *gaussians, rng)
         if step % 5 == 4 and step < 20:

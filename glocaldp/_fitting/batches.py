@@ -103,10 +103,8 @@ def shift_table(
     """The mean shift of block `b`'s measurements, by batch and by its rows' `labels`."""
     before, after, batches = effects.recorded._blocks[b], moved._blocks[b], moved._batches
     assert batches is not None
-    codes, measured = (
-        batches.codes[before.rows],
-        [c for c, v in enumerate(before.variables) if v.levels is None],
-    )
+    codes = batches.codes[before.rows]
+    measured = [c for c, v in enumerate(before.variables) if v.levels is None]
     shifts = np.array([_positions(before, c) - _positions(after, c) for c in measured]).T
     alone = [batches.names.index(own[0]) for own in effects.families(b) if len(own) == 1]
     shifts[np.isin(codes, alone)] = np.nan

@@ -78,15 +78,8 @@ def compile_sampler(cores: int, fuses: bool) -> None:
     if INTERPRETED or sweep_loop.signatures:
         return
     packed, state, work = _example()
-    arguments = (
-        Plan(),
-        np.random.default_rng(0),
-        0,
-        0,
-        np.arange(0),
-        new_record(packed, 1),
-        UNLINKED,
-    )
+    rng, record = np.random.default_rng(0), new_record(packed, 1)
+    arguments = Plan(), rng, 0, 0, np.arange(0), record, UNLINKED
     second = _SecondProcess(cores > 1, fuses)
     try:
         with event.install_listener("numba:compile", second):

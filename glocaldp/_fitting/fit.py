@@ -7,6 +7,7 @@ __all__ = ['Fit', 'load']
 
 # %% ../../nbs/fitting/fit.ipynb #59000693
 import os
+from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
@@ -15,16 +16,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.checks import extra, finite, listing, one_of, warn, whole
-from .._base.progress import Progress
-from .._base.workers import Options, announcing, core_count
+from .._base.checks import finite, one_of, warn, whole
+from .._base.workers import announcing, core_count
 from .._cuts.cutting import certainties
 from .._cuts.hierarchy import Hierarchy, hierarchy_of, structure_of, tree_table
-from .._data.blocks import blank_rows
 from .._data.grouped_data import GroupedData
 from . import batches, choices, gathering
-from .engines import extend, fit_again
-from .recutting import with_cut
+from .engines import extend, fit_again, running, with_cut
 from .stability import refits_of, stability_tables
 from .storage import Saved, read, write
 from .stored_table import same_data
@@ -38,22 +36,23 @@ from .._outcomes.row_values import read_covariates, read_outcome, read_weights
 from .._posterior import densities, prediction, profiles, relevance, uncertainty
 from .._posterior.contribution import contribution, undecided
 from glocaldp._posterior.diagnostics import (
-    HOW_TO_CUT,
-    SMALL_LEVEL,
     ConvergenceWarning,
-    TruncationWarning,
     chain_agreement,
     diagnose,
     dispute,
-    failures,
     full_levels,
+    not_converged,
     rivals,
     truncation_problems,
+    warn_of_truncation,
 )
 from glocaldp._posterior.estimate import (
     ESTIMATES,
     Estimate,
+    annotate,
+    by_size,
     estimate_clusters,
+    estimate_global,
     label_frame,
     marked,
     name_clusters,
@@ -63,9 +62,14 @@ from .._posterior.uncertainty import CredibleBall
 from .._report.advice import CODE
 from .._report.display import short_html
 from .._report.results import SHOWN, Findings, Replication, Results, Verdict
-from .._tables.foreign_frames import is_anndata
 
 # %% ../../nbs/fitting/fit.ipynb #d9a369dd
+_STILL_RISING = "The variational bound was still rising when the fit stopped. Raise max_iterations."
+_UNSETTLED_COHORT = (
+    "The fit of the other cohort did not converge. Fit it for longer, and pass that fit."
+)
+
+
 def _level(level: str) -> str:
     return one_of("level", level, ["global", "local"])
 
@@ -78,174 +82,305 @@ def _check_new(path: str | os.PathLike[str], overwrite: bool) -> None:
 def _probability(probability: float) -> float:
     return finite("probability", probability, above=0, below=1)
 
+
+def _warn_if_fitted(outcome: Any, data: GroupedData) -> None:
+    if (name := getattr(outcome, "name", None)) in chain(data.shared, *data.local.values()):
+        warn(f"The clusters were made from {name!r}, so they are bound to differ in it.")
+
+
+def _labellings(other: "Fit", count: int, estimate: str) -> tuple[list[np.ndarray], bool]:
+    """The global codes of `other`, and also of its cut at `count` if that is another number.
+
+    Also returns whether the first were selected by evidence, as those of an uncut default fit are.
+    """
+    fits = [other]
+    if other._count != count:
+        fits.append(other.cut(min(count, other._hierarchy.most)))
+    codes = [fit.labels(estimate=estimate).global_cluster.to_numpy() - 1 for fit in fits]
+    return codes, other._saved.clusters is not None and other._saved.cut is None
+
 # %% ../../nbs/fitting/fit.ipynb #8f5261a1
 class Fit:
     """A fitted model. Get one from `GLocalDP.fit` or `load`.
 
-    Methods that name clusters take `estimate`: "least_squares" (the default), "vi" or "paper".
-    With the same `estimate`, they all use the same names.
+    Many methods take `estimate`, which says how one clustering is chosen from the posterior draws.
+    "least_squares" (the default) minimises Binder's loss, and "vi" the variation of information.
+    "paper" takes the best single draw under the first loss, as the paper does. Given the same
+    `estimate`, all methods use the same names for the clusters.
     """
 
     def __init__(self, _saved: Saved, _cores: int | None = None):
         self._saved, self._cores = _saved, _cores
         self._posterior = _saved.reported()
         self._uncut = _saved.posterior() if _saved.cut else self._posterior
-        self._group_clusters: dict[str, pd.DataFrame] = {}
-        self._probabilities: dict[tuple[str, str], list[np.ndarray]] = {}
         self._replica: Fit | None = None
-        self._contributions: dict[str, pd.DataFrame] = {}
+        self._answers: dict[tuple[Any, ...], Any] = {}
         self._estimates = {
             kind: name_clusters(self._posterior, *codes) for kind, codes in _saved.estimates.items()
         }
+
+    # The table, and what was learned from it
 
     @property
     def data(self) -> GroupedData:
         """The data that were fitted, as they were given."""
         return self._saved.recorded
 
+    def choices(self) -> pd.DataFrame:
+        """The transforms and other settings of the fit, and the argument that overrides each.
+
+        A default fit makes these choices once, before it samples, so its probabilities do not
+        include any uncertainty about them.
+        """
+        return choices.choices(self._saved)
+
+    def outliers(self) -> pd.DataFrame:
+        """The rows that belong to no cluster, and the probability that each is an outlier.
+
+        `level` is "global" if the row's shared measurements were left out of the fit, and "local"
+        if only its group's own were. `labels` still gives such a row the nearest cluster. The frame
+        has the input's index. It is empty if you gave a covariance or a prior.
+        """
+        return choices.outliers(self._uncut)
+
+    def shifts(self, level: str = "global", *, estimate: str = "least_squares") -> pd.DataFrame:
+        """The estimated effect of each batch on each measurement, by cluster. Needs `batch=`.
+
+        `shift` is the mean amount that was subtracted from those rows, and is missing where it
+        could not be estimated. It is in the table's units, except that it is a log ratio for `log`
+        columns, and on the scale of the latent Gaussian variable for counts and ratings. The global
+        level has the shared variables, and the local level each group's own.
+        """
+        labels = self.labels(estimate=estimate)
+        return batches.shifts(self._batch_effects(), self._saved.data, labels, _level(level))
+
+    def corrected(self) -> pd.DataFrame:
+        """The table that was clustered, after `batch=` or `adjust=` removed their effects.
+
+        It is in the table's units, as if every row had the average covariates. Summaries, profiles
+        and plots describe this table. Counts and ratings appear as they were recorded, because the
+        correction applies to the latent values behind them.
+        """
+        if not self._saved.adjustment:
+            self._batch_effects()
+        return self._saved.data.to_frame()
+
+    def _batch_effects(self) -> batches.BatchEffects:
+        if self._saved.batches is None:
+            raise ValueError(
+                "This fit has no batches. Name their column in GroupedData.from_frame, as in "
+                "batch='site'."
+            )
+        return self._saved.batches
+
+    # The run
+
     @property
     def method(self) -> str:
-        """The engine: "auto", "blocked" or "variational"."""
+        """The method of fitting: "auto", "blocked" or "variational"."""
         return self._saved.method
 
     @property
     def seed(self) -> int:
-        """The seed that repeats this fit, also if none was given."""
+        """The seed that repeats this fit. If you gave none, it is the one that was drawn."""
         return self._saved.seed
 
     @property
     def iterations(self) -> int:
-        """Sweeps made by each chain, burn-in included; or steps of the best variational restart."""
+        """The sweeps that each chain made, burn-in included, or a variational fit's updates."""
         return self._saved.run.done
 
     @property
     def converged(self) -> bool:
-        """Whether every diagnostic passed; for a variational fit, whether its bound settled."""
+        """Whether every diagnostic passed or, in a variational fit, the bound stopped rising."""
         return self._saved.finished if self.method == "variational" else bool(self._checks.ok.all())
+
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat, effective sample sizes (ESS) and Monte Carlo errors, and whether they pass.
+
+        A quantity passes if its R-hat is at most 1.01 and its bulk and tail ESS are at least 400.
+        In a default fit it also passes if its Monte Carlo error, `mc_error`, is too small to
+        matter. The limit is 0.25 for the number of clusters. For a partition it is 0.025, and
+        refers to the probability that two rows share a cluster. A default fit does not judge the
+        log posterior, alpha and gamma, which describe only its components. `verdict` says which
+        rule applied, and `ok` is false for a quantity that fails.
+        """
+        self._needs_chains("R-hat and effective sample sizes")
+        return self._checks.copy()
+
+    def chain_agreement(self) -> pd.DataFrame:
+        """The mean adjusted Rand index between the global clusterings of each pair of chains.
+
+        The diagonal compares draws of the same chain. The chains agree when the other entries are
+        about as high.
+        """
+        self._needs_chains("Comparisons of chains")
+        return chain_agreement(self._posterior)
+
+    def rivals(self) -> pd.DataFrame:
+        """Each row's global cluster as estimated from each chain alone, one column per chain.
+
+        The clusters are named as in `labels`. If a chain splits a cluster, the extra part gets a
+        new number. Use this to see on which rows the chains of an unconverged fit disagree.
+        """
+        self._needs_chains("Comparisons of chains")
+        return self._rivals.copy()
 
     @property
     def trace(self) -> pd.DataFrame:
-        """One line a kept draw: chain, draw, log_posterior, alpha, gamma, n_global, n_local.
+        """The log posterior, the concentrations and the numbers of clusters in each kept draw.
 
-        The log posterior has weights and atoms integrated out, and is in the units of the data.
+        The columns are chain, draw, log_posterior, alpha, gamma, n_global and n_local. The log
+        posterior has the weights and the cluster parameters integrated out, and is in the units of
+        the data.
         """
         return trace(self._posterior)
 
     @property
     def bound(self) -> pd.Series:
-        """A variational fit's lower bound on the log evidence, after each step."""
+        """A variational fit's lower bound on the log marginal likelihood, after each update."""
         if self.method != "variational":
             raise ValueError("Only a fit with method='variational' has a bound. See diagnostics().")
         return pd.Series(list(self._saved.bounds), name="bound").rename_axis("step")
 
+    def to_arviz(self) -> Any:
+        """The trace as an ArviZ `DataTree`. Needs `pip install "glocaldp[arviz]"`.
+
+        It includes the `log_likelihood` of every row that has a value, for `az.loo` and
+        `az.compare`, unless that would be over 50 million numbers.
+        """
+        return densities.to_arviz(self._posterior, self.log_likelihood)
+
+    def extend(
+        self,
+        iterations: int,
+        *,
+        cores: int | None = None,
+        client: Any = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """A new fit in which each chain has continued for `iterations` more sweeps.
+
+        The burn-in and the thinning grow with the run, unless you gave either to `GLocalDP.fit`,
+        where the other arguments are described. A fit that was cut is cut again, into the same
+        number of clusters.
+        """
+        self._needs_chains("More sweeps")
+        with running(cores, progress, client) as options:
+            saved = extend(self._saved, whole("iterations", iterations), options)
+        longer = Fit(saved, cores)
+        return (longer.cut(self._saved.cut.number) if self._saved.cut else longer)._warned()
+
+    @cached_property
+    def _checks(self) -> pd.DataFrame:
+        return diagnose(self._posterior) if self._saved.checks is None else self._saved.checks
+
+    @cached_property
+    def _rivals(self) -> pd.DataFrame:
+        return rivals(self._posterior, self._estimate("least_squares"), self._cores)
+
+    def _dispute(self) -> str:
+        return dispute(self._rivals, self.labels().global_cluster)
+
+    def _needs_chains(self, what: str) -> None:
+        if self.method == "variational":
+            raise ValueError(
+                f"{what} have no meaning for a variational fit. "
+                "See `bound`, or fit with method='auto'."
+            )
+
+    def _warned(self) -> "Fit":
+        warn_of_truncation(self._uncut)
+        if copies := shifted_copies(self._uncut):
+            warn(copies)
+        if self.method == "variational" and not self.converged:
+            warn(_STILL_RISING, ConvergenceWarning)
+        elif not self.converged:
+            disputed = self._dispute if self._saved.schedule.thin is None else None
+            text = not_converged(self._posterior, self._checks, self.iterations, disputed)
+            warn(text, ConvergenceWarning)
+        return self
+
+    # The number of clusters
+
     @property
     def structure(self) -> str:
-        """Whether the global clusters are "separate", "overlapping", or absent: "none".
+        """Whether the global clusters are "separate" or "overlapping", or there are "none".
 
-        Clusters are separate if the density between any two falls below 0.3 of the lower peak. A
-        cut of one cloud is still "none", and so is a named model that slices one.
+        Clusters are separate if the density between any two falls below 0.3 of the lower of their
+        peaks. If the rows show no clusters, the answer is "none" even when `cut`, or a covariance
+        or prior that you gave, has divided them.
         """
         if self._count == 1 and self._saved.cut is None:
             return "none"
         return structure_of(self._hierarchy, self._count, bool(self._saved.clusters))
 
     def tree(self) -> pd.DataFrame:
-        """One line for each number of global clusters that `cut` can give.
+        """The evidence for each number of global clusters that `cut` can give.
 
-        Each line `divides` one cluster of the line above `into` two. `separation` is the depth of
-        the valley between those, from 0 to 1, and `evidence` its log likelihood ratio, which is
-        clear above about 2. `smallest` counts the rows of the smallest cluster, `certainty` is the
-        rows' mean probability of their own, and `default` marks the number of the uncut fit.
+        Each line `divides` one cluster of the line above `into` two. `separation` says how far the
+        density drops between those two, from 0 (not at all) to 1. `evidence` is the log likelihood
+        ratio for that drop, and is clear above about 2. `smallest` is the size of the smallest
+        cluster, and `certainty` the mean probability that a row is in the cluster that it was
+        given. `default` marks the number that the fit chose by itself.
         """
         return self._tree.copy()
 
     def cut(self, clusters: int) -> "Fit":
-        """The same fit with exactly so many global clusters, without sampling again.
+        """The same fit with the given number of global clusters, without sampling again.
 
-        Cuts nest, and local clusters are found again inside the new global ones. Probabilities are
-        given this number of clusters, so read `tree` or `structure` for whether they are real.
+        Each cluster of a finer cut lies inside one cluster of a coarser cut. Local clusters are
+        found again inside the new global ones. All probabilities assume that this number is right,
+        so see `tree` or `structure` for whether the clusters are real.
 
         Raises
         ------
         ValueError
-            If the tree has fewer leaves. The message says how many it has.
+            If the fit cannot be cut into so many clusters. The message gives the largest number.
         """
         cores = core_count(self._cores)
         fit = Fit(with_cut(self._saved, self._uncut, self._hierarchy, clusters, cores), self._cores)
         fit._uncut = self._uncut  # which may have learned its coordinates by now
         return fit
 
-    def stability(
-        self,
-        by: str = "cluster",
-        *,
-        estimate: str = "least_squares",
-        cores: int | None = None,
-        progress: bool = True,
-    ) -> pd.DataFrame:
-        """How well the global clusters survive ten refits, each to four fifths of the rows.
+    def components(self) -> "Fit":
+        """The same fit, with each Gaussian component reported as a cluster of its own.
 
-        Transforms, projections and batch shifts are learned afresh each time, so this includes the
-        doubt that `membership` leaves out. The refits are made once, and are saved with the fit.
-
-        Returns
-        -------
-        pandas.DataFrame
-            By "cluster": its mean `jaccard` agreement with its best match in a refit, the `lowest`,
-            the share of refits in which it `dissolved` to 0.5 or less, and its rows' mean
-            `consensus`. By "row": the share of refits in which the row stays with its cluster.
+        A default fit joins overlapping components into one cluster, and this undoes that. If you
+        gave a covariance or a prior, the components are the clusters already.
         """
-        by, named = one_of("by", by, ["cluster", "row"]), self._estimate(estimate)
-        if (refits := self._saved.refits) is None:
-            options = Options(core_count(cores or self._cores), None, Progress(progress))
-            with options.progress:
-                refits = refits_of(self._saved, options)
-            self._saved = self._saved._replace(refits=refits)
-        return stability_tables(
-            self._posterior.unpack(named.global_codes), refits, self.data.index
-        )[by]
+        if self._saved.clusters is None and self._saved.cut is None:
+            return self
+        unfused = self._saved.unreported()._replace(fuses=not self._saved.settings.adapts)
+        return Fit(unfused, self._cores)
+
+    @property
+    def _count(self) -> int:
+        """The number of global clusters, which is a level of the tree."""
+        return len(np.unique(self._global_clusters))
+
+    @cached_property
+    def _hierarchy(self) -> Hierarchy:
+        if self._saved.hierarchy:
+            return self._saved.hierarchy
+        with announcing():
+            return hierarchy_of(self._uncut, by_size(self._global_clusters), self._cores)
+
+    @cached_property
+    def _tree(self) -> pd.DataFrame:
+        return tree_table(self._hierarchy, certainties(self._uncut, self._hierarchy))
+
+    # Labels and their uncertainty
 
     def labels(self, *, estimate: str = "least_squares") -> pd.DataFrame:
         """Each row's group, global_cluster (1, 2, ...) and local_cluster ("1a", "1b", ...).
 
-        The frame has the input's index and order. A local name is unique only within its group.
-        A row with no local value gets the largest local cluster of its global one, which is a
-        guess: see `membership`.
+        The frame has the input's index and order. Local names are given within each group, so "1a"
+        in one group is not "1a" in another. A row that lacks all its local values is put in the
+        largest local cluster of its global one, which is only a guess: see `membership`.
         """
         named = self._estimate(estimate)
         return marked(label_frame(self._posterior, named), undecided(self._posterior, named))
-
-    def summary(
-        self, level: str = "global", *, weights: Any = None, estimate: str = "least_squares"
-    ) -> pd.DataFrame:
-        """One line a cluster: how many rows have its label, and their observed averages.
-
-        Global clusters are described by the shared variables, and local ones by their group's own.
-        With survey `weights` the averages are weighted, and the table adds each cluster's weighted
-        share and the robust standard error of each mean that has no censored cells.
-        """
-        weights = read_weights(weights, self.data.index)
-        return profiles.summary(self._posterior, self._estimate(estimate), _level(level), weights)
-
-    def profiles(
-        self, level: str = "global", *, probability: float = 0.95, estimate: str = "least_squares"
-    ) -> pd.DataFrame:
-        """The posterior median and interval of each cluster's means and category probabilities.
-
-        There is one line for each cluster and variable, or level of a category, in the table's
-        units. The interval from `lower` to `upper` holds `probability` of the draws. In a default
-        fit it never leaves the range of the observed values, and all three are missing where a
-        cluster has fewer than two of them. Censored cells are integrated out, so there a mean
-        may lie beyond the limit. `observed` counts the cluster's cells; with none, no fit gives an
-        estimate.
-        """
-        level = _level(level)
-        probability = _probability(probability)
-        return profiles.profiles(self._posterior, self._estimate(estimate), level, probability)
-
-    def sharing(self, *, estimate: str = "least_squares") -> pd.DataFrame:
-        """The probability that each group has rows in each global cluster."""
-        return uncertainty.sharing(self._posterior, self._estimate(estimate))
 
     def membership(
         self,
@@ -256,8 +391,8 @@ class Fit:
     ) -> pd.DataFrame:
         """The probability of each cluster, for the fitted rows or for the new rows of `frame`.
 
-        There is one column a cluster. At the local level a column such as "3a" means that cluster
-        of the row's own group, and is zero for a group that does not have it.
+        There is one column for each cluster. At the local level, a column such as "3a" means that
+        cluster of the row's own group, and is zero for a group that does not have it.
         """
         level, named = _level(level), self._estimate(estimate)
         if frame is None:
@@ -269,26 +404,34 @@ class Fit:
         return prediction.membership_table(rows, named, level, *probabilities)
 
     def label_draws(self, level: str = "global", *, estimate: str = "least_squares") -> np.ndarray:
-        """The cluster of every row in each draw, as (draws, rows), named as in `labels`.
+        """The cluster of every row in each posterior draw, as an array of (draws, rows).
 
-        A drawn cluster takes the name of the reported one that holds most of its rows. Rows are in
-        the input's order. The labels were drawn without any outcome, so a regression that is
-        averaged over them understates effects: `outcome` corrects for that.
+        A cluster of a draw is named after the cluster of `labels` that holds most of its rows. Rows
+        are in the input's order. The labels were drawn without regard to any outcome, so averaging
+        a regression over them understates the effects. `outcome` corrects for that.
         """
         return uncertainty.label_draws(self._posterior, self._estimate(estimate), _level(level))
+
+    def sharing(self, *, estimate: str = "least_squares") -> pd.DataFrame:
+        """The probability that each group has rows in each global cluster."""
+        return uncertainty.sharing(self._posterior, self._estimate(estimate))
 
     def credible_ball(
         self, *, probability: float = 0.95, estimate: str = "least_squares"
     ) -> CredibleBall:
-        """How far the global clustering may be from the estimate, in the estimate's own loss."""
+        """A credible region for the global clustering: the draws closest to the estimate.
+
+        The region holds the share `probability` of the draws. Distance is measured by the loss that
+        the estimate minimises.
+        """
         probability = _probability(probability)
         named = self._estimate(estimate)
         return uncertainty.ball_around(self._posterior, named, estimate, probability)
 
     def coclustering(self, level: str = "global", *, group: Any = None) -> np.ndarray:
-        """The probability that each two rows share a cluster: all rows, or those of one `group`.
+        """The probability that each pair of rows is in the same cluster, as a square matrix.
 
-        Rows and columns are in the input's order.
+        It covers all rows, or those of one `group`, in the input's order.
 
         Raises
         ------
@@ -297,114 +440,156 @@ class Fit:
         """
         return uncertainty.coclustering_matrix(self._posterior, _level(level), group)
 
-    def relevance(self, level: str = "global", *, estimate: str = "least_squares") -> pd.Series:
-        """How much each variable tells the clusters apart, from 0 to 1, highest first.
+    def stability(
+        self,
+        by: str = "cluster",
+        *,
+        estimate: str = "least_squares",
+        cores: int | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """How well the global clusters recur in ten refits, each to four fifths of the rows.
 
-        It is the share of the variation of the variable's ranks that lies between clusters. The
+        Transforms, principal components and batch shifts are estimated again in each refit, so this
+        includes uncertainty that `membership` leaves out. The refits are made once, and are saved
+        with the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With `by="cluster"`, `jaccard` is the mean Jaccard index between a cluster and its best
+            match in a refit, and `lowest` is the smallest. `dissolved` is the share of refits in
+            which the index is 0.5 or less. With `by="row"`, `consensus` is the share of refits in
+            which the row stays with its cluster; a cluster's is the mean of its rows'.
+        """
+        by, named = one_of("by", by, ["cluster", "row"]), self._estimate(estimate)
+        if (refits := self._saved.refits) is None:
+            with running(cores or self._cores, progress) as options:
+                refits = refits_of(self._saved, options)
+            self._saved = self._saved._replace(refits=refits)
+        codes = self._posterior.unpack(named.global_codes)
+        return stability_tables(codes, refits, self.data.index)[by]
+
+    def _estimate(self, kind: str) -> Estimate:
+        if one_of("estimate", kind, ESTIMATES) not in self._estimates:
+            parents = self._global_clusters if kind == ESTIMATES[0] else self._estimate_global(kind)
+            self._estimates[kind] = estimate_clusters(self._posterior, kind, self._cores, parents)
+        return self._estimates[kind]
+
+    def _estimate_global(self, kind: str) -> np.ndarray:
+        if (cut := self._saved.cut) and (tree := self._saved.hierarchy):
+            return tree.level(cut.number)[tree.leaves]
+        return estimate_global(self._posterior, kind, self._cores)
+
+    @cached_property
+    def _global_clusters(self) -> np.ndarray:
+        """Those of the default estimate, found without the cost of the local ones."""
+        known = self._estimates.get(ESTIMATES[0])
+        return known.global_codes if known else self._estimate_global(ESTIMATES[0])
+
+    def _once(self, compute: Callable[..., Any], estimate: str, *more: str) -> Any:
+        """`compute` of the draws and an estimate. It is slow, so its answer is kept."""
+        named, key = self._estimate(estimate), (compute, estimate, *more)
+        if key not in self._answers:
+            self._answers[key] = compute(self._posterior, named, *more)
+        return self._answers[key]
+
+    # What the clusters are like
+
+    def summary(
+        self, level: str = "global", *, weights: Any = None, estimate: str = "least_squares"
+    ) -> pd.DataFrame:
+        """The size of each cluster, and the averages of the rows that have its label.
+
+        Global clusters are described by the shared variables, and local ones by their group's own.
+        With survey `weights` the averages are weighted. The table then adds each cluster's weighted
+        share, and a robust standard error for each mean that has no censored cells.
+        """
+        weights = read_weights(weights, self.data.index)
+        return profiles.summary(self._posterior, self._estimate(estimate), _level(level), weights)
+
+    def profiles(
+        self, level: str = "global", *, probability: float = 0.95, estimate: str = "least_squares"
+    ) -> pd.DataFrame:
+        """Posterior medians and intervals for each cluster's means and category probabilities.
+
+        There is one line for each cluster and variable, or level of a category, in the table's
+        units. The credible interval from `lower` to `upper` has the given `probability`. `observed`
+        is the number of values that the cluster has of the variable. If it has none, the estimate
+        and its interval are missing. A default fit needs two values for a mean, and keeps it within
+        the range of the observed ones. The exception is a censored variable, whose mean may lie
+        beyond the detection limit.
+        """
+        level, probability = _level(level), _probability(probability)
+        return profiles.profiles(self._posterior, self._estimate(estimate), level, probability)
+
+    def relevance(self, level: str = "global", *, estimate: str = "least_squares") -> pd.Series:
+        """How well each variable tells the clusters apart, from 0 to 1, highest first.
+
+        It is the share of the variance of the variable's ranks that lies between clusters. The
         global level scores the shared variables, and the local level each group's own.
         """
         return relevance.relevance(self._posterior, self._estimate(estimate), _level(level))
 
     def contribution(self, *, estimate: str = "least_squares") -> pd.DataFrame:
-        """What each group's local columns added to the clusters, with one line a group.
+        """What each group's local columns added to the clustering, with one line for each group.
 
-        `helps` says whether they changed the clusters by more than noise, or a repeat of the
-        shared columns, would. If so, `columns` names those that do it, strongest first. `divides`
-        lists the global clusters that they divide into local ones, and `tells_apart` the pairs of
-        global clusters that they help to tell apart. `rows` counts the rows that would get another
-        cluster without their local values.
+        `helps` says whether they changed the clusters more than columns of noise, or copies of the
+        shared columns, would have. If so, `columns` names those responsible, strongest first.
+        `divides` lists the global clusters that they divide into local ones, and `tells_apart` the
+        pairs of global clusters that they help to distinguish. `rows` is the number of rows that
+        would be in another cluster without their local values.
         """
-        if estimate not in self._contributions:
-            self._contributions[estimate] = contribution(self._posterior, self._estimate(estimate))
-        return self._contributions[estimate].copy()
+        return self._once(contribution, estimate).copy()
 
-    def outliers(self) -> pd.DataFrame:
-        """The rows that belong to no cluster: their group, level and probability of that.
-
-        At the "global" level a row's shared measurements were set aside, and at the "local" level
-        only its group's own. `labels` still gives such a row the nearest cluster. The frame has
-        the input's index, and is empty if a covariance or a prior was named.
-        """
-        return choices.outliers(self._uncut)
-
-    def choices(self) -> pd.DataFrame:
-        """What was learned from the table or set, and the arguments that would override each.
-
-        A default fit makes these choices once, before it samples, so its probabilities do not
-        include any doubt about them.
-        """
-        return choices.choices(
-            self._uncut, self._saved.batches, self._saved.cut, self._saved.adjustment
-        )
-
-    def shifts(self, level: str = "global", *, estimate: str = "least_squares") -> pd.DataFrame:
-        """How much too high each batch reads, for each cluster and measurement. Needs `batch=`.
-
-        `shift` is the mean of what was subtracted, and is missing where it cannot be learned. It
-        is in the table's units, except that it is a log ratio for `log` columns, and on the
-        latent scale for counts and ratings. The local level has each group's own variables.
-        """
-        labels = self.labels(estimate=estimate)
-        return batches.shifts(self._batch_effects(), self._saved.data, labels, _level(level))
-
-    def corrected(self) -> pd.DataFrame:
-        """The table that was clustered, after `batch=` or `adjust=` removed their effects.
-
-        It is in the table's units, as if every row had the average covariates. Summaries, profiles
-        and plots describe this table. Counts and ratings are as recorded, since it is their latent
-        values that were shifted.
-        """
-        if not self._saved.adjustment:
-            self._batch_effects()
-        return self._saved.data.to_frame()
+    # Groups, outcomes and other cohorts
 
     def proportions(
         self, *, weights: Any = None, probability: float = 0.95, estimate: str = "least_squares"
     ) -> pd.DataFrame:
-        """Each global cluster's share of each group, with one line for each pair.
+        """The share of each group that is in each global cluster, with an interval.
 
-        `rows` counts the labels. The share's `estimate` is its mean over the draws, and the
-        interval from `lower` to `upper` allows for doubtful labels and for the group's size. With
-        each row's survey `weights`, the shares are weighted and the intervals are robust ones.
+        `rows` is the number of rows with that label, and `estimate` the posterior mean of the
+        share. The interval from `lower` to `upper` allows for uncertain labels and for the group's
+        size. With survey `weights`, the shares are weighted and the intervals use robust standard
+        errors.
         """
         named, weights = self._estimate(estimate), read_weights(weights, self.data.index)
         return proportions(self._posterior, named, _probability(probability), weights)
 
     def group_clusters(self, *, estimate: str = "least_squares") -> pd.DataFrame:
-        """Which groups have alike shares of the global clusters, with one line a group.
+        """Sort the groups into types that have similar shares of the global clusters.
 
-        `group_cluster` numbers the types of group from 1, and `probability` is that of being with
-        any given other group of the type, or alone if there is none. They come from a mixture of
-        Dirichlet-multinomials, fitted in a second stage.
+        There is one line for each group. `group_cluster` numbers the types from 1. `probability` is
+        the mean probability that the group is with another group of its type or, if the type has no
+        other, that it is alone. The types come from a mixture of Dirichlet-multinomials, which is
+        fitted after the clusters.
         """
-        if estimate not in self._group_clusters:
-            self._group_clusters[estimate] = group_clusters(
-                self._posterior, self._estimate(estimate)
-            )
-        return self._group_clusters[estimate].copy()
+        return self._once(group_clusters, estimate).copy()
 
     def compare(
         self, covariate: Any, *, probability: float = 0.95, estimate: str = "least_squares"
     ) -> pd.DataFrame:
-        """How the global clusters differ with something that was not fitted.
+        """How the global clusters are associated with a variable that was not fitted.
 
         Parameters
         ----------
         covariate
-            Categories or numbers: a dict or Series by group, or a Series or array by row. One that
-            never varies within a group is a property of the groups, however it is given.
+            Categories or numbers: a dict or Series by group, or a Series or array by row. If it
+            never varies within a group, it is treated as a property of the groups.
 
         Returns
         -------
         pandas.DataFrame
             One line for each cluster and `category`. If `unit` is "group", `mean` is the cluster's
-            share of those groups, and `difference` is from the groups of the first category, named
-            in `against`; for a number it is the slope. If `unit` is "row", `mean` is that of the
-            covariate in the cluster, and `difference` is from other clusters in the same groups;
-            both are corrected for misclassification, as in `outcome`.
-            Each has an interval, a `p_value`, and a `p_adjusted` for the false discovery rate.
+            share of the groups in that category, and `difference` compares it with the category in
+            `against`; for a numeric covariate, `difference` is a slope. If `unit` is "row", `mean`
+            is the covariate's mean in the cluster, and `difference` compares it with the other
+            clusters of the same groups. Both are then corrected for misclassification, as in
+            `outcome`. Each difference has an interval and a `p_value`, and `p_adjusted` controls
+            the false discovery rate.
         """
-        named, drawn = self._estimate(estimate), partial(self._drawn, estimate)
+        named, drawn = self._estimate(estimate), partial(self._once, drawn_probabilities, estimate)
         return compare(self._posterior, named, covariate, _probability(probability), drawn)
 
     def outcome(
@@ -422,48 +607,46 @@ class Fit:
     ) -> pd.DataFrame:
         """The effects of the clusters on an outcome, corrected for misclassification.
 
-        The intervals include the doubt in each row's label and in the clusters themselves. The
-        correction assumes that the fitted columns affect the outcome only through the clusters.
+        The intervals include the uncertainty in each row's label and in the clusters themselves.
+        The correction assumes that the fitted columns affect the outcome only through the clusters.
         Needs `pip install "glocaldp[survival]"`.
 
         Parameters
         ----------
         outcome
-            Each row's yes or no, for a logistic regression, or its number, for a linear one.
+            A yes or no for each row, which gives a logistic regression, or a number for each row,
+            which gives a linear one.
         time, event
-            Each row's follow-up time, and 1 if it ended in an event, for a Cox regression.
+            Each row's follow-up time, and 1 if it ended in an event. These give a Cox regression.
         adjust
             A frame of covariates, which may be numbers or categories.
         weights
-            Each row's survey weight. The standard errors are then robust ones.
+            Each row's survey weight. Robust standard errors are then used.
         level
             At the "local" level, each group that has local columns gets its own regression.
         within_groups
-            Whether each group has its own baseline. If not, clusters can take up group differences.
+            Whether each group has its own intercept or baseline hazard. If not, differences between
+            groups can appear as effects of the clusters.
 
         Returns
         -------
         pandas.DataFrame
-            One line for each `term`. `cluster` is missing for a covariate. `estimate`, `lower` and
-            `upper` are on the linear `scale`, such as a log hazard ratio, and compare the cluster
-            or level with that in `against`. `p_overall` tests whether the clusters matter at all.
-            At the local level, `p_beyond_columns` tests whether a group's subtypes tell more than
-            its local columns do as plain covariates.
+            One line for each `term`; `cluster` is missing for a covariate. `estimate`, `lower` and
+            `upper` are on the `scale` of the linear predictor, such as a log hazard ratio, and
+            compare the cluster or level with the one in `against`. `p_overall` tests whether the
+            clusters have any effect. At the local level, `p_beyond_columns` tests whether a group's
+            local clusters add anything to its local columns used as covariates.
         """
-        index = self.data.index
-        if (name := getattr(outcome, "name", None)) in chain(
-            self.data.shared, *self.data.local.values()
-        ):
-            warn(f"The clusters were made from {name!r}, so they are bound to differ in it.")
+        _warn_if_fitted(outcome, self.data)
         request = effects.Request(
-            read_outcome(outcome, time, event, index),
-            read_covariates(adjust, index),
-            read_weights(weights, index),
+            read_outcome(outcome, time, event, self.data.index),
+            read_covariates(adjust, self.data.index),
+            read_weights(weights, self.data.index),
             _level(level),
             bool(within_groups),
             _probability(probability),
         )
-        named, drawn = self._estimate(estimate), partial(self._drawn, estimate)
+        named, drawn = self._estimate(estimate), partial(self._once, drawn_probabilities, estimate)
         return effects.effects(self._posterior, named, request, drawn)
 
     def replicate(
@@ -477,23 +660,24 @@ class Fit:
     ) -> pd.DataFrame:
         """Whether each global cluster is found again in another cohort.
 
-        Its rows are labelled by this fit, and also by a fresh fit of the same model. The fresh fit
-        is kept, so asking again `by` something else is quick.
+        The other cohort's rows are labelled twice: by this fit, and by a new fit of the same model
+        to that cohort. The new fit is kept, so a second call with another `by` is quick.
 
         Parameters
         ----------
         other
-            The other cohort, with the same shared columns: a `GroupedData`, a frame that is to be
-            read as this fit's table was, or your own `Fit` of it.
+            The other cohort, which must have the same shared columns. It may be a `GroupedData`, a
+            frame laid out like this fit's table, or your own `Fit` of it.
 
         Returns
         -------
         pandas.DataFrame
-            By "cluster": whether it is `found`, its `share` here and `other_share` there, and the
-            `jaccard` agreement of its predicted rows with their `match` in the fresh fit. `valley`
-            is the density between it and its closest neighbour, as a share of the lower of theirs.
-            One cloud gives 1 or more, and `p_one_cloud` tests that. By "variable": each cluster's
-            `mean` here and `other_mean` there. By "row": both labels of each new row, and whether
+            With `by="cluster"`: whether each cluster is `found`, its `share` of this cohort and its
+            `other_share`, and the `jaccard` index between its predicted rows and their best `match`
+            in the new fit. `valley` is the density between the cluster and its closest neighbour,
+            relative to the lower of their own. It is 1 or more if the two form a single peak, and
+            `p_one_cloud` tests that hypothesis. With `by="variable"`: each cluster's `mean` in this
+            cohort and its `other_mean`. With `by="row"`: both labels of each new row, and whether
             it is `unfamiliar`, that is, unlike every known cluster.
         """
         by = one_of("by", by, ["cluster", "variable", "row"])
@@ -503,96 +687,78 @@ class Fit:
         self, other: Any, estimate: str, cores: int | None = None, progress: bool = True
     ) -> tuple[dict[str, pd.DataFrame], "Fit"]:
         """Every table of `replicate`, and the other cohort's own fit."""
-        named = self._estimate(estimate)
-        cohort, rows = replication.read_cohort(
-            self.data, other.data if isinstance(other, Fit) else other
-        )
+        named, table = self._estimate(estimate), other.data if isinstance(other, Fit) else other
+        cohort, rows = replication.read_cohort(self.data, table)
         if not isinstance(other, Fit):
             other = self._fitted_afresh(cohort, cores or self._cores, progress)
-        fresh = [other]
-        if other._count != self._count:
-            fresh.append(other.cut(min(self._count, other._hierarchy.most)))
-        labels = [fit.labels(estimate=estimate).global_cluster.to_numpy() - 1 for fit in fresh]
-        judged = other._saved.clusters is not None and other._saved.cut is None
-        rows = self._corrected(rows)[0]
-        return replication.replication(self._posterior, named, rows, labels, judged), other
+        fresh = _labellings(other, self._count, estimate)
+        rows = self._saved.corrected(rows)[0]
+        return replication.replication(self._posterior, named, rows, *fresh), other
 
-    def components(self) -> "Fit":
-        """The same fit with its Gaussian components as the clusters, none of them fused.
+    def _fitted_afresh(self, cohort: GroupedData, cores: int | None, progress: bool) -> "Fit":
+        """The same model, fitted to another `cohort`. The last such fit is kept."""
+        if self._replica is None or not same_data(self._replica.data, cohort):
+            with running(cores, progress) as options:
+                self._replica = Fit(fit_again(self._saved, cohort, self.seed, options), cores)
+            if not self._replica.converged:
+                warn(_UNSETTLED_COHORT, ConvergenceWarning)
+        return self._replica
 
-        If a covariance or a prior was named, the components are the clusters already.
+    # New rows and densities
+
+    def predict(self, frame: pd.DataFrame, *, estimate: str = "least_squares") -> pd.DataFrame:
+        """The most probable clusters of new rows, in a frame like that of `labels`.
+
+        A row of a group that was not fitted is classified by its shared variables, with a warning.
         """
-        if self._saved.clusters is None and self._saved.cut is None:
-            return self
-        return Fit(
-            self._saved.unreported()._replace(fuses=not self._saved.settings.adapts), self._cores
-        )
+        rows, _ = self._new_rows(frame)
+        return prediction.predict(self._posterior, self._estimate(estimate), rows)[0]
 
-    def diagnostics(self) -> pd.DataFrame:
-        """R-hat, bulk and tail ESS of each quantity, whether it passes, and its Monte Carlo error.
+    def log_density(self, frame: pd.DataFrame) -> pd.Series:
+        """The log predictive density of each new row's observed values, in the table's units.
 
-        A quantity passes with R-hat at most 1.01 and both ESS at least 400. In a default fit it
-        also passes if `mc_error` is too small to matter: at most 0.25 for the number of clusters,
-        and 0.025 for a partition, where it is that of the chance that two rows share a cluster.
-        There the log posterior, alpha and gamma describe only the components, and are not judged.
-        `verdict` says which of these applies, and `ok` is false only where the run fails.
+        If some columns were reduced to principal components (see `choices`), every density refers
+        to those components' scores, each scaled to variance 1. A censored value, a count or a
+        rating contributes its probability.
         """
-        self._needs_chains("R-hat and effective sample sizes")
-        return self._checks.copy()
+        rows, stretch = self._new_rows(frame)
+        return densities.log_density(self._uncut, rows) + stretch
 
-    def chain_agreement(self) -> pd.DataFrame:
-        """The mean adjusted Rand index of the global clusters, between draws of each two chains.
+    def density(self, frame: pd.DataFrame, *, probability: float = 0.95) -> pd.DataFrame:
+        """The posterior mean density at each new row, within its group, and a credible band.
 
-        The chains agree when the other entries are about as high as the diagonal.
+        To get a marginal density, leave the other columns' values missing.
         """
-        self._needs_chains("Comparisons of chains")
-        return chain_agreement(self._posterior)
+        probability = _probability(probability)
+        rows, stretch = self._new_rows(frame)
+        return densities.density_band(self._uncut, rows, probability).mul(np.exp(stretch), axis=0)
 
-    def rivals(self) -> pd.DataFrame:
-        """Each row's global cluster according to each chain alone, with one column a chain.
+    def log_likelihood(self, frame: pd.DataFrame | None = None) -> np.ndarray:
+        """The log density of each fitted or new row under each draw, as (chains, draws, rows)."""
+        rows, stretch = self._fitted_rows() if frame is None else self._new_rows(frame)
+        return densities.log_likelihood(self._uncut, rows) + stretch
 
-        Names are those of `labels`; a part that a chain splits off has a higher number. Where a fit
-        has not converged, the rows whose entries differ are those in dispute.
+    def loo(self) -> pd.DataFrame:
+        """Each row's leave-one-out log predictive density, `elpd`, and its `pareto_k`.
+
+        To compare fits of the same rows and columns, compare the sums of `elpd`. Where `pareto_k`
+        is above 0.7, typically in a very small cluster, that row's `elpd` is too high. A prior that
+        standardises the columns treats tied values as rounded, which puts it at a disadvantage
+        against one that does not.
         """
-        self._needs_chains("Comparisons of chains")
-        return self._rivals.copy()
+        self._needs_chains("Leave-one-out densities")
+        table = densities.leave_one_out(self._uncut)
+        return table.assign(elpd=table.elpd + self._fitted_rows()[1])
 
-    def to_arviz(self) -> Any:
-        """The trace as an ArviZ `DataTree`. Needs `pip install "glocaldp[arviz]"`.
+    def _new_rows(self, frame: pd.DataFrame) -> tuple[GroupedData, np.ndarray]:
+        """New rows as the model sees them, and what that adds to their log densities."""
+        return self._saved.corrected(prediction.new_rows(self.data, frame))
 
-        It has the `log_likelihood` of every row with a value, for `az.loo` and `az.compare`,
-        unless that would be over 50 million numbers.
-        """
-        arviz, table = extra("arviz_base", "arviz"), self.trace.drop(columns=["chain", "draw"])
-        draws = {name: table[name].to_numpy().reshape(self._posterior.chains, -1) for name in table}
-        if len(table) * len(self.data) > 5e7:
-            warn("The log likelihood is too large to include. See fit.log_likelihood(frame).")
-            return arviz.from_dict({"posterior": draws})
-        rows = np.flatnonzero(~blank_rows(self.data._blocks))
-        groups = {"posterior": draws, "log_likelihood": {"rows": self.log_likelihood()[..., rows]}}
-        return arviz.from_dict(groups, coords={"row": rows}, dims={"rows": ["row"]})
+    def _fitted_rows(self) -> tuple[GroupedData, np.ndarray]:
+        """The same for the fitted rows."""
+        return self._saved.data, self._saved.corrected(self.data)[1]
 
-    def annotate(
-        self, adata: Any, *, prefix: str = "", text: bool = False, estimate: str = "least_squares"
-    ) -> None:
-        """Add global_cluster, local_cluster and cluster_probability to the fitted AnnData's `obs`.
-
-        Each name starts with `prefix`. A column that exists is not replaced. With `text`, global
-        clusters are the categories "1", "2", ..., as scanpy expects, and not whole numbers.
-        """
-        if not is_anndata(adata) or not adata.obs.index.equals(self.data.index):
-            raise ValueError(
-                "adata must be the AnnData object that was fitted, with the same rows."
-            )
-        labels = self.labels(estimate=estimate).drop(columns="group").astype("category")
-        if text:
-            labels["global_cluster"] = labels.global_cluster.cat.rename_categories(str)
-        own = uncertainty.own_probabilities(self._posterior, self._estimate(estimate))
-        labels = labels.assign(cluster_probability=own[0]).add_prefix(prefix)
-        if taken := [name for name in labels if name in adata.obs]:
-            raise ValueError(f"adata.obs has {listing(taken)} already. Pass another prefix.")
-        for name, column in labels.items():
-            adata.obs[name] = column.array
+    # Reports and files
 
     def report(
         self,
@@ -632,73 +798,28 @@ class Fit:
         asked = compare, survival, outcome, covariates, weights, replicate
         write_report(self._results(estimate, SHOWN, *asked), path)
 
-    def extend(
-        self,
-        iterations: int,
-        *,
-        cores: int | None = None,
-        client: Any = None,
-        progress: bool = True,
-    ) -> "Fit":
-        """A new fit whose chains have made `iterations` more sweeps each, as if never stopped.
+    def annotate(
+        self, adata: Any, *, prefix: str = "", text: bool = False, estimate: str = "least_squares"
+    ) -> None:
+        """Add the labels and their probabilities to `obs` of the AnnData that was fitted.
 
-        Burn-in and thinning grow with the run, unless either was given to `fit`. The other
-        arguments are as there. A cut is made again, at the same number.
+        The columns are global_cluster, local_cluster and cluster_probability, each preceded by
+        `prefix`. If one exists already, that is an error. With `text=True`, the global clusters are
+        the categories "1", "2", ..., as scanpy expects, instead of integers.
         """
-        self._needs_chains("More sweeps")
-        options = Options(core_count(cores), client, Progress(progress))
-        with options.progress:
-            saved = extend(self._saved, whole("iterations", iterations), options)
-        longer = Fit(saved, cores)
-        return (longer.cut(self._saved.cut.number) if self._saved.cut else longer)._warned()
-
-    def predict(self, frame: pd.DataFrame, *, estimate: str = "least_squares") -> pd.DataFrame:
-        """The most probable clusters of new rows, with the columns and names of `labels`.
-
-        A row of a group that was not fitted is judged by its shared variables, with a warning.
-        """
-        rows, _ = self._new_rows(frame)
-        return prediction.predict(self._posterior, self._estimate(estimate), rows)[0]
-
-    def log_density(self, frame: pd.DataFrame) -> pd.Series:
-        """The log predictive density of each new row's observed cells, in the table's units.
-
-        Where `choices` says that principal components stand for some columns, this and the other
-        densities are of those components' scores, each scaled to variance 1. A censored cell, a
-        count or a rating counts by its probability.
-        """
-        rows, stretch = self._new_rows(frame)
-        return densities.log_density(self._uncut, rows) + stretch
-
-    def density(self, frame: pd.DataFrame, *, probability: float = 0.95) -> pd.DataFrame:
-        """The density of each row's group at that row: its posterior mean, and a credible band.
-
-        Leave a column empty to integrate it out.
-        """
-        probability = _probability(probability)
-        rows, stretch = self._new_rows(frame)
-        return densities.density_band(self._uncut, rows, probability).mul(np.exp(stretch), axis=0)
-
-    def log_likelihood(self, frame: pd.DataFrame | None = None) -> np.ndarray:
-        """The log density of each fitted or new row under each draw, as (chains, draws, rows)."""
-        rows, stretch = self._fitted_rows() if frame is None else self._new_rows(frame)
-        return densities.log_likelihood(self._uncut, rows) + stretch
-
-    def loo(self) -> pd.DataFrame:
-        """Each row's log predictive density given the other rows (`elpd`), and `pareto_k`.
-
-        Add up `elpd` to compare fits of the same rows and columns. Where `pareto_k` is above 0.7,
-        typically in a very small cluster, that row's figure is too optimistic. A scaled prior
-        scores tied values with a rounding variance, which counts against it beside a raw one.
-        """
-        self._needs_chains("Leave-one-out densities")
-        table = densities.leave_one_out(self._uncut)
-        return table.assign(elpd=table.elpd + self._fitted_rows()[1])
+        own = uncertainty.own_probabilities(self._posterior, self._estimate(estimate))
+        annotate(adata, self.labels(estimate=estimate), own[0], prefix, text)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the fit, with its data, to one file. Only `overwrite` replaces an existing one."""
+        """Write the fit and its data to one file. An existing file needs `overwrite=True`."""
         _check_new(path, overwrite)
         write(self._with_estimates(), path)
+
+    def __repr__(self) -> str:
+        return choices.description(self._saved, self.converged)
+
+    def _repr_html_(self) -> str:
+        return short_html(self._findings())
 
     def _with_estimates(self) -> Saved:
         self._estimate("least_squares")
@@ -707,34 +828,6 @@ class Fit:
             for kind, named in self._estimates.items()
         }
         return self._saved._replace(estimates=estimates)
-
-    def __repr__(self) -> str:
-        counts = self._posterior.number("n_global").astype(int)
-        median, low, high = np.quantile(counts, [0.5, 0.025, 0.975], method="nearest")
-        if self.method == "variational":
-            run = f"bound {self.bound.iloc[-1]:,.1f}"
-        else:
-            run = f"{self._posterior.chains} x {self.iterations:,} sweeps"
-        verdict = "converged" if self.converged else "NOT converged"
-        lines, groups = choices.in_brief(self._uncut), len(self.data.groups)
-        grouped = f" in {groups:,} group{'s' * (groups > 1)}" * self.data._grouped
-        if self._saved.batches:
-            lines.insert(0, choices.batches_in_words(self._saved.batches))
-        if self._saved.adjustment:
-            lines[:0] = self._saved.adjustment.in_words()
-        if self._saved.cut:
-            lines.insert(
-                0, f"cut at {self._saved.cut.number}; uncut it has {self._hierarchy.default}"
-            )
-        return (
-            f"Fit of {len(self.data):,} rows{grouped} "
-            f"by method {self.method!r}, seed {self.seed}\n"
-            f"  {run}, {len(self._posterior):,} draws, {verdict}\n"
-            f"  global clusters in a draw: {median} (95% of draws: {low} to {high})"
-        ) + "".join(f"\n  {line}" for line in lines)
-
-    def _repr_html_(self) -> str:
-        return short_html(self._findings())
 
     def _findings(self, estimate: str = ESTIMATES[0]) -> Findings:
         """The part of the record of results that the opening sentences need."""
@@ -803,133 +896,6 @@ class Fit:
             else str(getattr(weights, "name", None) or "survey weights"),
             comparisons=compared,
             replication=again,
-        )
-
-    @cached_property
-    def _checks(self) -> pd.DataFrame:
-        return diagnose(self._posterior) if self._saved.checks is None else self._saved.checks
-
-    @cached_property
-    def _rivals(self) -> pd.DataFrame:
-        return rivals(self._posterior, self._estimate("least_squares"), self._cores)
-
-    @property
-    def _count(self) -> int:
-        """The number of global clusters, which is a level of the tree."""
-        return len(self._estimate(ESTIMATES[0]).global_names)
-
-    @cached_property
-    def _hierarchy(self) -> Hierarchy:
-        if self._saved.hierarchy:
-            return self._saved.hierarchy
-        with announcing():
-            return hierarchy_of(self._uncut, self._estimate(ESTIMATES[0]).global_codes, self._cores)
-
-    @cached_property
-    def _tree(self) -> pd.DataFrame:
-        return tree_table(self._hierarchy, certainties(self._uncut, self._hierarchy))
-
-    def _estimate(self, kind: str) -> Estimate:
-        if one_of("estimate", kind, ESTIMATES) not in self._estimates:
-            cut, tree = self._saved.cut, self._saved.hierarchy
-            parents = tree.level(cut.number)[tree.leaves] if cut and tree else None
-            self._estimates[kind] = estimate_clusters(self._posterior, kind, self._cores, parents)
-        return self._estimates[kind]
-
-    def _drawn(self, estimate: str, level: str) -> list[np.ndarray]:
-        """The rows' probabilities in some draws, which are kept for the next outcome."""
-        if (estimate, level) not in self._probabilities:
-            found = drawn_probabilities(self._posterior, self._estimate(estimate), level)
-            self._probabilities[estimate, level] = found
-        return self._probabilities[estimate, level]
-
-    def _fitted_afresh(self, cohort: GroupedData, cores: int | None, progress: bool) -> "Fit":
-        """The same model, fitted to another `cohort`. The last such fit is kept."""
-        if self._replica is None or not same_data(self._replica.data, cohort):
-            options = Options(core_count(cores), None, Progress(progress))
-            with options.progress:
-                self._replica = Fit(fit_again(self._saved, cohort, options), cores)
-            if not self._replica.converged:
-                warn(
-                    "The fit of the other cohort did not converge. Fit it for longer, and pass "
-                    "that fit.",
-                    ConvergenceWarning,
-                )
-        return self._replica
-
-    def _needs_chains(self, what: str) -> None:
-        if self.method == "variational":
-            raise ValueError(
-                f"{what} have no meaning for a variational fit. "
-                "See `bound`, or fit with method='auto'."
-            )
-
-    def _batch_effects(self) -> batches.BatchEffects:
-        if self._saved.batches is None:
-            raise ValueError(
-                "This fit has no batches. Name their column in GroupedData.from_frame, as in "
-                "batch='site'."
-            )
-        return self._saved.batches
-
-    def _fitted_rows(self) -> tuple[GroupedData, np.ndarray]:
-        """The rows as the model saw them, and what that adds to their log densities."""
-        return self._saved.data, self._corrected(self.data)[1]
-
-    def _corrected(self, rows: GroupedData) -> tuple[GroupedData, np.ndarray]:
-        stretch = np.zeros(len(rows))
-        for removal in filter(None, [self._saved.adjustment, self._saved.batches]):
-            rows, more = removal.removed_from(rows)
-            stretch += more
-        return rows, stretch
-
-    def _new_rows(self, frame: pd.DataFrame) -> tuple[GroupedData, np.ndarray]:
-        """Likewise for new rows."""
-        rows = self.data._like(frame)
-        if unseen := rows.groups[len(self.data.groups) :]:
-            warn(
-                f"Group {listing(unseen)} was not in the fit, which has "
-                f"{listing(self.data.groups)}. Its rows are judged by their shared variables alone."
-            )
-        fitted = self.data._batches
-        if fitted and rows._batches and (new := rows._batches.names[len(fitted.names) :]):
-            warn(
-                f"Batch {listing(new)} was not in the fit, so its shift is unknown and its rows "
-                "are not corrected. To learn the shift, fit again with these rows."
-            )
-        return self._corrected(rows)
-
-    def _warned(self) -> "Fit":
-        settings, problems = self._saved.settings, truncation_problems(self._uncut)
-        for problem in problems:
-            warn(problem, TruncationWarning)
-        if (
-            settings.adapts
-            and settings.max_global < SMALL_LEVEL
-            and not (settings.grows[0] or problems)
-        ):
-            warn(HOW_TO_CUT)
-        if copies := shifted_copies(self._uncut):
-            warn(copies)
-        if self.method == "variational" and not self.converged:
-            warn(
-                "The variational bound was still rising. Raise max_iterations.", ConvergenceWarning
-            )
-        elif not self.converged:
-            warn(self._not_converged(), ConvergenceWarning)
-        return self
-
-    def _not_converged(self) -> str:
-        text = f"Not converged after {self.iterations:,} sweeps: {failures(self._checks)}. "
-        clusters_pass = self._checks.ok[["n_global", "global_partition"]].all()
-        if self._posterior.chains > 1 and self._saved.schedule.thin is None and not clusters_pass:
-            text += dispute(self.rivals(), self.labels().global_cluster) + " "
-        text += "Run longer (raise the iterations or their maximum, or call fit.extend)"
-        if self._saved.settings.adapts:
-            return f"{text}, or see fit.diagnostics() for the size of the errors."
-        return (
-            f"{text}, or simplify the posterior with a larger prior width, a log transform of "
-            "skewed columns or fewer columns."
         )
 
 # %% ../../nbs/fitting/fit.ipynb #5923b37b

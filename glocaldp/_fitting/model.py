@@ -10,13 +10,15 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._base.checks import one_of, whole
-from .._base.progress import Progress
-from .._base.workers import Options, check_client, core_count
+from .._base.workers import check_client
 from .._data.grouped_data import GroupedData
-from .engines import VARIATIONAL_CAP, fit_by_sampling, fit_variationally
+from .engines import VARIATIONAL_CAP, fit_by_sampling, fit_variationally, running
 from .fit import Fit
 from .limits import feature_count
+from .storage import Request
 from .._mcmc.running import Schedule, fixed_length, until_converged
 from .._model.packing import COVARIANCES
 from .._model.prior import Prior
@@ -24,11 +26,11 @@ from .._posterior.sample import FIRST_LEVEL, Settings
 
 # %% ../../nbs/fitting/model.ipynb #09348a38
 class _UnsetNumber(int):
-    """The default of an argument: an ordinary number, by which we know that it was not given."""
+    """A default number. Its type shows that the caller did not give the argument."""
 
 
 class UnsetText(str):
-    """Likewise for text."""
+    """A default text. Its type shows that the caller did not give the argument."""
 
 
 _LEVEL = _UnsetNumber(FIRST_LEVEL)
@@ -63,24 +65,27 @@ def _schedule(
 # %% ../../nbs/fitting/model.ipynb #d706ee89
 @dataclass(frozen=True, eq=False, repr=False)
 class GLocalDP:
-    """The global-local Dirichlet process mixture.
+    """The global-local Dirichlet process mixture, a model for clustering grouped data.
 
-    With neither a covariance nor a prior named, the model is learned from the table: transforms,
-    principal components of many columns, the clusters' shape and outliers. Its clusters are unions
-    of Gaussian components. Naming either, or `method="blocked"`, gives a plain Gaussian mixture.
+    If you give neither `covariance` nor `prior`, you get the default fit. It transforms skewed
+    columns, reduces many columns to principal components, learns the typical shape of a cluster
+    and sets outliers aside. Each of its clusters may consist of several Gaussian components.
+    If you give either argument, or fit with `method="blocked"`, none of that is done, and each
+    Gaussian component is one cluster.
 
     Parameters
     ----------
     max_global, max_local
-        The most global components, and the most local ones in one group. A fit warns if its draws
-        reach either. Left out, they grow as needed if the model is learned, and are 20 if not.
-        They do not choose the number of clusters: `Fit.cut` does.
+        The truncation levels: the largest number of global mixture components, and of local ones
+        in one group. The fit warns if its draws reach either. If you leave them out, a default
+        fit raises them as needed, and any other fit uses 20. To choose the number of clusters,
+        use `Fit.cut` instead.
     covariance
-        "diag" gives each cluster one variance a column, "spherical" one for all its shared
-        and one for all its local columns, and "full" a covariance matrix. It is "diag" if only a
-        prior is named.
+        The covariance within a cluster. With "diag", each column has its own variance. With
+        "spherical", the shared columns have one variance and the local columns another. With
+        "full", the columns may also be correlated. If you give only a prior, "diag" is used.
     prior
-        A `Prior`. It is `Prior()` if only a covariance is named.
+        A `Prior`. If you give only a covariance, `Prior()` is used.
     """
 
     max_global: int = _LEVEL
@@ -136,42 +141,44 @@ class GLocalDP:
         client: Any = None,
         progress: bool = True,
     ) -> Fit:
-        """Fit the model. With no length given, chains run until they have converged.
+        """Fit the model. Unless you give `iterations`, the chains run until they have converged.
 
         Parameters
         ----------
         data
             The table, from `GroupedData.from_frame`.
         method
-            "auto" is the best exact sampler, "blocked" the paper's Algorithm 1, and "variational"
-            a fast approximation for very large tables.
+            "auto" is our fastest MCMC sampler, and "blocked" is the paper's blocked Gibbs sampler.
+            "variational" is a fast approximation for very large tables.
         seed
-            Gives the same result in any process and on any number of cores. What is learned
-            from the table does not depend on it.
+            The same seed gives the same result, on any number of cores. The transforms and other
+            choices of a default fit do not depend on it.
         iterations, burn_in, thin
-            Run exactly `iterations` sweeps, burn-in included. By default the first half is burn-in
-            and up to 1,000 draws a chain are kept.
+            Run each chain for exactly `iterations` sweeps, including the burn-in. By default the
+            first half is burn-in, and the rest is thinned to at most 1,000 draws.
         chains
-            The number of chains; 4 by default.
+            The number of chains, which is 4 by default.
         max_iterations
-            Where a run with no length gives up: by default that depends on the table's size, and
-            chains that have settled on different clusterings stop sooner. For a variational fit,
-            the most updates after its last merge; 500 by default.
+            The number of sweeps after which a run stops even if it has not converged. By default
+            that depends on the table's size, and chains that are stuck in different clusterings
+            stop sooner. For a variational fit, it limits the updates that follow the last merge
+            of two components, and is 500 by default.
         start
             "dispersed" (the default), or "variational" to start each chain from a variational fit.
         restarts
-            How many variational fits to take the best of: by default 4, and 1 above 200,000 rows.
+            The number of variational fits, of which the best is kept. It is 4 by default, or 1
+            for a table of over 200,000 rows.
         checkpoint
             A file in which the run is saved as it goes. Repeat the call to resume from it.
         cores, client
-            The threads to use (all cores by default), or a Dask client to run on instead.
+            The number of cores to use (all by default), or a Dask client to run on instead.
         progress
-            Whether to show the stage, the time spent and the distance from convergence. Outside a
-            terminal or a notebook, that is a line every half minute.
+            Whether to show the stage, the time spent and how far the run is from convergence.
+            Outside a terminal or a notebook, one line is printed every half minute.
 
         Notes
         -----
-        A `ConvergenceWarning` says which diagnostic failed, and a `TruncationWarning` that the
+        A `ConvergenceWarning` says which diagnostic failed. A `TruncationWarning` says that the
         draws reached `max_global` or `max_local`.
         """
         if not isinstance(data, GroupedData):
@@ -181,24 +188,26 @@ class GLocalDP:
             )
         one_of("method", method, ["auto", "blocked", "variational"])
         check_client(client)
-        seed = None if seed is None else whole("seed", seed, least=0)
-        settings = self._settings(method)
-        options = Options(core_count(cores), client, Progress(progress))
+        settings, any_seed = self._settings(method), seed is None
+        fresh = int(np.random.default_rng().integers(2**53))  # recorded, so the fit can be repeated
+        seed = fresh if seed is None else whole("seed", seed, least=0)
 
         if method == "variational":
             unused = {"iterations": iterations, "burn_in": burn_in, "thin": thin, "chains": chains}
             _refuse("for a variational fit", **unused, start=start, checkpoint=checkpoint)
             restarts = _optional("restarts", restarts, 4 if len(data) <= 200_000 else 1)
-            cap = _optional("max_iterations", max_iterations, VARIATIONAL_CAP)
-            with options.progress:
-                saved = fit_variationally(data, settings, restarts, cap, seed, options)
+            schedule = Schedule((_optional("max_iterations", max_iterations, VARIATIONAL_CAP),))
+            request = Request(method=method, seed=seed, schedule=schedule, restarts=restarts)
+            with running(cores, progress, client) as options:
+                saved = fit_variationally(data, settings, request, options)
         else:
             _refuse("for a sampler", restarts=restarts)
             chains = _optional("chains", chains, 4)
             start = one_of("start", start or "dispersed", ["dispersed", "variational"])
             schedule = _schedule(data, settings, iterations, burn_in, thin, max_iterations)
-            with options.progress:
+            request = Request(method=method, seed=seed, schedule=schedule, start=start)
+            with running(cores, progress, client) as options:
                 saved = fit_by_sampling(
-                    data, settings, method, schedule, chains, start, seed, options, checkpoint
+                    data, settings, request, chains, options, checkpoint, any_seed
                 )
         return Fit(saved, cores)._warned()

@@ -17,7 +17,7 @@ from .._adapt.repeats import first_copies
 from .._base.workers import ONE_CORE, Monitor, Options, on_threads
 from .._cuts.hierarchy import hierarchy_of
 from .._data.grouped_data import GroupedData
-from .engines import VARIATIONAL_CAP, as_asked, fit_by_sampling, fit_variationally
+from .engines import fit_again
 from .storage import Saved
 from .._mcmc.running import fixed_length
 from .._posterior.estimate import by_size, estimate_level
@@ -39,15 +39,11 @@ def _subsamples(data: GroupedData, rng: np.random.Generator) -> Iterator[np.ndar
 # %% ../../nbs/fitting/stability.ipynb #39a71657
 def _refitted(saved: Saved, rows: np.ndarray, seed: int) -> np.ndarray:
     """The global codes of these `rows`, in a fit to them alone."""
-    some, settings = some_rows(saved.recorded, rows), as_asked(saved.settings)
-    if saved.method == "variational":
-        again = fit_variationally(some, settings, 1, VARIATIONAL_CAP, seed, ONE_CORE)
-    else:
+    schedule = None
+    if saved.method != "variational":
         sweeps = min(saved.schedule.stops[0], max(40, saved.run.done // 2))
         schedule = fixed_length(sweeps, None, max(1, sweeps // 40))
-        again = fit_by_sampling(
-            some, settings, saved.method, schedule, 2, saved.start, seed, ONE_CORE
-        )
+    again = fit_again(saved, some_rows(saved.recorded, rows), seed, ONE_CORE, schedule, chains=2)
     posterior = again.posterior() if saved.fuses else again.posterior().components
     draws = posterior.global_labels(posterior.spaced(40))
     codes = by_size(estimate_level(draws, np.zeros(len(rows), int), "least_squares", 0, 1))

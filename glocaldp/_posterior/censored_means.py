@@ -18,7 +18,10 @@ from .._model.intervals import truncated_quantile
 def _tobit(
     sums: np.ndarray, weights: np.ndarray, limits: np.ndarray, sides: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each draw's mean, deviation and (1). `sums` are of w, w z and w z z over exact cells."""
+    """Each draw's maximum likelihood mean and deviation, and its Tobit log likelihood.
+
+    `sums` are those of w, w z and w z z over the exact cells.
+    """
     from scipy.special import log_ndtr
 
     w0, w1, w2 = sums

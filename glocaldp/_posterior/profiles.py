@@ -115,17 +115,19 @@ def summary(
 _Means = Iterator[tuple[Any, Any, np.ndarray]]  # a variable, a level or None, and drawn means
 
 
-def _in_user_units(block: Block, column_set: ColumnSet, atoms: np.ndarray) -> _Means:
+def _from_atoms(block: Block, column_sets: list[ColumnSet], atoms: np.ndarray) -> _Means:
     """For each variable or level: its name, the level if any, and its mean under each atom."""
-    variables = [block.variables[c] for c in column_set.columns]
-    with np.errstate(all="ignore"):  # a cluster with no observed cell has only the prior's mean
-        means = column_set.family.means(column_set.term, atoms).T
-        for c, scale in enumerate(column_set.scales):
-            x = scale.centre + scale.spread * means[c]
-            means[c] = np.exp(x) if variables[c].log else x
-    if levels := variables[0].levels:
-        return ((variables[0].name, level, p) for level, p in zip(levels, means, strict=True))
-    return ((variable.name, None, x) for variable, x in zip(variables, means, strict=True))
+    for column_set in column_sets:
+        variables = [block.variables[c] for c in column_set.columns]
+        with np.errstate(all="ignore"):  # a cluster with no observed cell has only the prior's mean
+            means = column_set.family.means(column_set.term, atoms).T
+            for c, scale in enumerate(column_set.scales):
+                x = scale.centre + scale.spread * means[c]
+                means[c] = np.exp(x) if variables[c].log else x
+        if levels := variables[0].levels:
+            yield from zip(repeat(variables[0].name), levels, means)
+        else:
+            yield from ((v.name, None, x) for v, x in zip(variables, means, strict=True))
 
 # %% ../../nbs/posterior/profiles.ipynb #ed4192d4
 def _cluster_atoms(
@@ -186,22 +188,19 @@ def _bootstrap(
 
 def _reported(posterior: Posterior, estimate: Estimate, b: int) -> np.ndarray:
     """The reported clusters of block `b`'s rows."""
-    return (
-        estimate.local_codes[posterior.spans[b - 1]]
-        if b
-        else posterior.unpack(estimate.global_codes)
-    )
+    if b:
+        return estimate.local_codes[posterior.spans[b - 1]]
+    return posterior.unpack(estimate.global_codes)
 
 
 def _bootstrapped(posterior: Posterior, estimate: Estimate, b: int) -> Iterator[_Means]:
     """The drawn means of each cluster of block `b`."""
     which = draws_within_budget(posterior, posterior.data._blocks[b].values.size // 100)
     reported, learned = _reported(posterior, estimate, b), learned_in(posterior.layout, b)
-    draws = (
-        posterior.local_labels(b - 1, which)
-        if b
-        else posterior.unpack(posterior.global_labels(which).T).T
-    )
+    if b:
+        draws = posterior.local_labels(b - 1, which)
+    else:
+        draws = posterior.unpack(posterior.global_labels(which).T).T
     draws = np.array([labels.astype(np.int32) for labels in matched_draws(draws, reported)])
     kept = np.ones(len(reported), bool)
     kept[learned.outliers if learned else []] = False
@@ -219,11 +218,6 @@ def _bootstrapped(posterior: Posterior, estimate: Estimate, b: int) -> Iterator[
     censored = {c: _censored(posterior, b, c, held) for c in columns}
     for code, (cluster, rng) in enumerate(zip(held, rngs, strict=True)):
         yield _bootstrap(posterior, b, cluster, {c: censored[c][code] for c in columns}, rng)
-
-
-def _from_atoms(block: Block, column_sets: list[ColumnSet], atoms: np.ndarray) -> _Means:
-    for column_set in column_sets:
-        yield from _in_user_units(block, column_set, atoms)
 
 
 _FEW = 5  # draws

@@ -22,7 +22,7 @@ def _mean_square(columns: np.ndarray, labels: np.ndarray) -> float:
 
 
 def block_relevance(block: Block, labels: np.ndarray, parents: np.ndarray) -> list[float]:
-    """Equation (1) for each variable of `block`, for the clusters `labels` inside `parents`."""
+    """The share of each variable's variance within `parents` that lies between the `labels`."""
     scores = []
     for variable, values in zip(block.variables, block.values.T, strict=True):
         seen = ~np.isnan(values)

@@ -36,7 +36,7 @@ class Settings(NamedTuple):
 
     @property
     def slots(self) -> tuple[int, int]:
-        """L and T."""
+        """The global and the local truncation level."""
         return self.max_global, self.max_local
 
 # %% ../../nbs/posterior/sample.ipynb #f3a8fde6

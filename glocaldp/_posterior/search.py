@@ -19,7 +19,7 @@ class _Tables(NamedTuple):
     cells: np.ndarray  # (draws, their clusters, our clusters)
     sizes: np.ndarray  # (our clusters,)
     parents: np.ndarray  # (our clusters,) the parent of each one's rows
-    scratch: np.ndarray  # (2, our clusters) scratch
+    scratch: np.ndarray  # (2, our clusters) one row's rise in loss and co-clustering with each
 
 # %% ../../nbs/posterior/search.ipynb #15bed4c9
 @inline
@@ -49,7 +49,7 @@ def _place_rows(
     step: np.ndarray,
     ours: _Tables,
 ) -> int:
-    """Move each of `rows` to its best cluster by (1), and return how many moved."""
+    """Move each of `rows` to the cluster where the loss is least, and return how many moved."""
     cells, sizes, moved = ours.cells, ours.sizes, 0
     rises, together = ours.scratch[0], ours.scratch[1]
     for i in rows:

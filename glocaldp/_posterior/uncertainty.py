@@ -85,9 +85,8 @@ def label_draws(posterior: Posterior, estimate: Estimate, level: str) -> np.ndar
     for j in np.flatnonzero(posterior.layout.has_local).tolist():
         span, names = posterior.spans[j], estimate.names[j]
         drawn = matched_draws(posterior.local_labels(j, every), estimate.local_codes[span])
-        labels[:, posterior.data._blocks[1 + j].rows] = np.array(names, object)[
-            np.array(list(drawn))
-        ]
+        own = posterior.data._blocks[1 + j].rows
+        labels[:, own] = np.array(names, object)[np.array(list(drawn))]
     return labels
 
 # %% ../../nbs/posterior/uncertainty.ipynb #6f9e597a
@@ -102,14 +101,16 @@ def sharing(posterior: Posterior, estimate: Estimate) -> pd.DataFrame:
 
 # %% ../../nbs/posterior/uncertainty.ipynb #fab5253c
 class CredibleBall(NamedTuple):
-    """The clusterings near the estimate. `Fit.credible_ball` returns one.
+    """A credible region of clusterings around the estimate. `Fit.credible_ball` returns one.
 
     Attributes
     ----------
     radius
-        The share of pairs of rows that may be treated differently; in bits for `estimate="vi"`.
+        The largest distance from the estimate: the share of pairs of rows that one clustering
+        joins and the other parts. With `estimate="vi"` it is the variation of information, in bits.
     bounds
-        The number of clusters and the distance of the "coarsest", "finest" and "furthest" draw.
+        The number of clusters and the distance of three draws in the region: the "coarsest", the
+        "finest" and the "furthest".
     labels
         Those three clusterings, one a column, each numbered by size.
     """
