@@ -36,7 +36,7 @@ def uncertain():
         frame.sample(frac=1, random_state=0), "group", data.shared, data.local
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return GLocalDP().fit(data, iterations=2000, thin=10, seed=1, progress=False)
+        return GLocalDP().fit(data, iterations=1000, thin=5, seed=1, progress=False)
 
 
 @pytest.fixture(scope="session")

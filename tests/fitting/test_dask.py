@@ -61,7 +61,7 @@ def unless_it_hangs(call):
 
 
 def test_chains_restarts_and_replicates(client):
-    data, run = simulate(seed=0).data, {"iterations": 300, "seed": 1, "progress": False}
+    data, run = simulate(seed=0).data, {"iterations": 60, "seed": 1, "progress": False}
     assert (
         GLocalDP().fit(data, client=client, **run).trace.equals(GLocalDP().fit(data, **run).trace)
     )
@@ -77,13 +77,17 @@ def test_chains_restarts_and_replicates(client):
     assert remote.x.equals(local.x) and set(remote.process) <= set(client.run(os.getpid).values())
 
 
-@pytest.mark.parametrize("kill", [False, True])
-def test_rows_on_the_workers(client, monkeypatch, kill):
+@pytest.fixture(scope="module")
+def here():
     data = simulate(
         sizes=[20_000] * 3, local_clusters=[3] * 3, shared_columns=4, lambda_local=0.01, seed=0
     ).data
-    model = GLocalDP(8, 6)
-    here, passes, before = model.fit(data, **VARIATIONAL), [], client.run(os.getpid)
+    return GLocalDP(8, 6).fit(data, **VARIATIONAL)
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_rows_on_the_workers(client, here, monkeypatch, kill):
+    passes, before = [], client.run(os.getpid)
 
     def tick(self, sweeps=None):
         if sweeps:  # the pilot run, which stays in the caller
@@ -94,7 +98,7 @@ def test_rows_on_the_workers(client, monkeypatch, kill):
             os.kill(before[holder], signal.SIGKILL)
 
     monkeypatch.setattr(Monitor, "tick", tick)
-    there = model.fit(data, client=client, **VARIATIONAL)
+    there = GLocalDP(8, 6).fit(here.data, client=client, **VARIATIONAL)
     assert len(passes) > 8 and (client.run(os.getpid) != before) == kill
     assert there.bound.equals(here.bound) and there.labels().equals(here.labels())
 

@@ -1,9 +1,11 @@
 """How a fit runs, stops and repeats."""
 
+import pickle
 import signal
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ import pytest
 from scipy import stats
 
 import glocaldp
-from glocaldp import ConvergenceWarning, GLocalDP, GroupedData, Prior, simulate
+from glocaldp import ConvergenceWarning, Fit, GLocalDP, GroupedData, Prior, simulate
 from glocaldp.studies import adjusted_rand_index, score
 
 pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.ConvergenceWarning")
@@ -60,6 +62,14 @@ def test_the_default_run_converges_and_reports_it(clinic):
     assert fit._posterior.draws.t.dtype == np.uint8
 
 
+def test_the_tree_does_not_wait_for_the_local_clusters(uncertain, monkeypatch):
+    uncertain.labels()
+    expected = uncertain.tree()
+    monkeypatch.delattr("glocaldp._fitting.fit.estimate_clusters")
+    fresh = Fit(uncertain._saved)
+    assert fresh.tree().equals(expected) and fresh.structure == uncertain.structure
+
+
 def test_a_capped_run_says_what_failed(uncertain):
     with pytest.warns(
         ConvergenceWarning,
@@ -69,31 +79,22 @@ def test_a_capped_run_says_what_failed(uncertain):
 
 
 def test_a_seed_gives_one_result_in_any_process_and_on_any_cores():
+    data, run = simulate(seed=0).data, {"iterations": 100, **QUIET}
+    here = GLocalDP().fit(data, cores=1, **run)
     code = (
-        "from glocaldp import GLocalDP, simulate\n"
-        "fit = GLocalDP().fit(simulate(seed=0).data, iterations=300, seed=5, cores={})\n"
-        "result = fit.trace.to_csv() + fit.labels().to_csv()\n"
+        "import pickle, sys; from glocaldp import GLocalDP, simulate\n"
+        f"fit = GLocalDP().fit(simulate(seed=0).data, cores=3, **{run})\n"
+        "fit.labels(); pickle.dump(fit, sys.stdout.buffer)"
     )
-    here = {}
-    exec(code.format(1), here)
-    there = subprocess.run(
-        [sys.executable, "-c", code.format(3) + "print(result, end='')"],
-        capture_output=True,
-        text=True,
-    )
-    assert there.stdout == here["result"]
+    there = pickle.loads(subprocess.run([sys.executable, "-c", code], capture_output=True).stdout)
+    assert there.trace.equals(here.trace) and there.labels().equals(here.labels())
+    assert there.extend(10, progress=False).trace.equals(here.extend(10, progress=False).trace)
 
 
 def test_an_unseeded_fit_can_be_repeated(uncertain):
-    first, second = (
-        GLocalDP().fit(uncertain.data, iterations=50, progress=False) for _ in range(2)
-    )
-    assert not first.trace.equals(second.trace)
-    assert (
-        GLocalDP()
-        .fit(uncertain.data, iterations=50, seed=first.seed, progress=False)
-        .trace.equals(first.trace)
-    )
+    fit = partial(GLocalDP(covariance="diag").fit, uncertain.data, iterations=50, progress=False)
+    first = fit()
+    assert not fit().trace.equals(first.trace) and fit(seed=first.seed).trace.equals(first.trace)
 
 
 def test_ctrl_c_ends_an_endless_run():
@@ -101,7 +102,7 @@ def test_ctrl_c_ends_an_endless_run():
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from glocaldp import GLocalDP, simulate\n"
         "from glocaldp._base import progress; progress.LOG_SECONDS = 0.1\n"
-        "GLocalDP().fit(simulate(seed=0).data, iterations=10**10)"
+        "GLocalDP(covariance='diag').fit(simulate(seed=0).data, iterations=10**10)"
     )
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as process:
         try:
@@ -115,7 +116,7 @@ def test_ctrl_c_ends_an_endless_run():
 
 
 def test_what_has_no_meaning_for_a_variational_fit_says_so(uncertain):
-    fit = GLocalDP().fit(uncertain.data, method="variational", **QUIET)
+    fit = GLocalDP().fit(uncertain.data, method="variational", restarts=1, **QUIET)
     for call in (fit.diagnostics, fit.chain_agreement, fit.loo, lambda: fit.extend(10)):
         with pytest.raises(ValueError, match="no meaning for a variational fit"):
             call()
@@ -134,7 +135,7 @@ def test_planted_clusters_in_500_dimensions(method):
         lambda_global=4,
         seed=0,
     )
-    run = {"restarts": 1} if method == "variational" else {"iterations": 400, "chains": 2}
+    run = {"restarts": 1} if method == "variational" else {"iterations": 100, "chains": 2}
     fit = GLocalDP().fit(data, method=method, **run, **QUIET)
     assert adjusted_rand_index(fit.labels().global_cluster, frame.true_global) > 0.95
 

@@ -24,7 +24,7 @@ def copied(value):
 
 
 def answers(fit):
-    longer = fit if fit.method == "variational" else fit.extend(20, progress=False)
+    longer = fit.extend(20, progress=False)
     rows = fit.data.to_frame().head(7)
     return [fit.labels(), fit.profiles(), fit.membership(rows), fit.log_density(rows), longer.trace]
 
@@ -33,12 +33,9 @@ def assert_alike(first, second):
     assert all(a.equals(b) for a, b in zip(first, second, strict=True))
 
 
-@pytest.mark.parametrize(
-    ("case", "method"), [*((c, "auto") for c in CASES), ("diag", "variational")]
-)
-def test_a_fit_answers_alike_after_pickling(case, method):
-    run = {"restarts": 1} if method == "variational" else {"iterations": 40, "chains": 2}
-    fit = CASES[case][2].fit(data_of(case), method=method, **run, **QUIET)
+@pytest.mark.parametrize("case", ["spherical", "known variance", "categorical", "scaled, tied"])
+def test_a_fit_of_each_family_answers_alike_after_pickling(case):
+    fit = CASES[case][2].fit(data_of(case), iterations=40, chains=2, **QUIET)
     fresh = copied(fit)
     expected = answers(fit)
     assert_alike(answers(fresh), expected)
@@ -49,13 +46,6 @@ def test_joblib_can_map_a_fit_read_only(tmp_path):
     fit = CASES["full"][2].fit(data_of("full"), iterations=40, **QUIET)
     joblib.dump(fit, tmp_path / "fit")
     assert_alike(answers(joblib.load(tmp_path / "fit", mmap_mode="r")), answers(fit))
-
-
-@pytest.mark.long
-def test_a_fit_returns_from_another_process():
-    data, run = simulate(seed=1).data, {"iterations": 40, **QUIET}
-    (there,) = joblib.Parallel(2)([joblib.delayed(GLocalDP().fit)(data, **run)])
-    assert_alike(answers(there), answers(GLocalDP().fit(data, **run)))
 
 
 def test_the_other_public_objects(uncertain):

@@ -1,11 +1,14 @@
 """Real clusters survive resampling, and forced ones do not."""
 
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from glocaldp import GLocalDP, GroupedData, load
-from glocaldp._fitting import adapting
+from glocaldp._base.workers import ONE_CORE
+from glocaldp._fitting import adapting, stability
 
 pytestmark = [
     pytest.mark.long,
@@ -33,8 +36,10 @@ def test_real_clusters_are_stable_and_their_border_is_not(tmp_path, monkeypatch)
     assert load(tmp_path / "fit").stability("row").equals(rows) and len(sizes) == 10
 
 
-def test_a_forced_cut_of_a_round_cloud_is_unstable_on_any_number_of_cores():
+def test_a_forced_cut_of_a_round_cloud_is_unstable_on_any_number_of_cores(monkeypatch):
     data = GroupedData.from_arrays([np.random.default_rng(0).normal(size=(200, 3))])
     fit = GLocalDP().fit(data, **RUN)
-    one, two = (fit.cut(3).stability(cores=cores, progress=False) for cores in (1, 2))
-    assert one.equals(two) and (one.jaccard < 0.75).all()
+    cut, subsamples = fit.cut(3), stability._subsamples
+    assert (cut.stability(cores=2, progress=False).jaccard < 0.75).all()
+    monkeypatch.setattr(stability, "_subsamples", lambda *a: islice(subsamples(*a), 2))
+    assert np.array_equal(stability.refits_of(cut._saved, ONE_CORE), cut._saved.refits[:2])

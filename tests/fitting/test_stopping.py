@@ -117,7 +117,7 @@ def test_progress_shows_the_stage_and_never_runs_backwards(monkeypatch, terminal
     slow_check = lambda posterior: time.sleep(0.8) or diagnose(posterior)  # noqa: E731
     monkeypatch.setattr(engines, "diagnose", slow_check)
     with redirect_stderr(io.StringIO()) as log:
-        GLocalDP().fit(three_clusters(300, 10), seed=1)
+        GLocalDP().fit(three_clusters(300, 10), seed=1, chains=2)
     text = log.getvalue()
     sweeps = [
         int(n.replace(",", "")) for n in re.findall(r"sampling, \d+ s, ([\d,]+) sweeps", text)

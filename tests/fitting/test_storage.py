@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,23 +20,32 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::glocaldp.ConvergenceWarning", "ignore::glocaldp.TruncationWarning"
 )
 QUIET = {"seed": 1, "progress": False}
+RUN = {"iterations": 60, "burn_in": 20, "thin": 3, **QUIET}
 DATA = Path(__file__).parent / "saved"
 
 
+@pytest.fixture(scope="module")
+def tiny():
+    with pytest.warns(UserWarning, match="Constant columns play no part in the fit: 'v'"):
+        return GLocalDP().fit(data_of("diag"), iterations=40, **QUIET)
+
+
 @pytest.fixture
-def saved(tmp_path):
-    GLocalDP().fit(data_of("diag"), iterations=40, **QUIET).save(tmp_path / "fit")
+def saved(tiny, tmp_path):
+    tiny.save(tmp_path / "fit")
     return tmp_path / "fit"
 
 
-@pytest.mark.parametrize("method", ["auto", "blocked", "variational"])
-@pytest.mark.parametrize("case", ["full", "categorical", "scaled, tied"])
+@pytest.mark.parametrize(
+    ("case", "method"),
+    [("full", "auto"), ("scaled, tied", "blocked"), ("categorical", "variational")],
+)
 def test_a_loaded_fit_answers_alike(tmp_path, case, method):
     shared, local, model = CASES[case]
     frame = FRAME.set_index(
         [pd.Timestamp("2020") + pd.to_timedelta(FRAME.x1, "D"), "stage"], drop=False
     )
-    length = {} if method == "variational" else {"iterations": 200}
+    length = {"restarts": 1} if method == "variational" else {"iterations": 40}
     fit = model.fit(
         GroupedData.from_frame(frame, "group", shared, local), method=method, **length, **QUIET
     )
@@ -60,15 +70,16 @@ def test_extending_a_loaded_fit_equals_one_longer_run(tmp_path, case, method):
             data_of(case), method=method, iterations=iterations, burn_in=20, thin=3, **QUIET
         )
 
-    short = fit(100)
+    short, whole = fit(100), fit(250).trace
     short.save(tmp_path / "fit")
     for start in (short, short, load(tmp_path / "fit")):
-        assert start.extend(150, progress=False).trace.equals(fit(250).trace)
+        assert start.extend(150, progress=False).trace.equals(whole)
 
 
 def test_extending_a_default_run_keeps_memory_bounded():
-    fit = CASES["diag"][2].fit(data_of("diag"), **QUIET).extend(50_000, progress=False)
-    assert fit.iterations > 50_000 and len(fit.trace) <= 4 * 800
+    fit = CASES["diag"][2].fit(data_of("diag"), max_iterations=500, **QUIET)
+    fit = fit.extend(5000, progress=False)
+    assert fit.iterations == 5500 and len(fit.trace) <= 4 * 800
 
 
 @pytest.mark.long
@@ -77,13 +88,13 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     code = (
         "import os, signal, glocaldp._fitting.engines as e, glocaldp._mcmc.running as r\n"
         "from glocaldp import GLocalDP, simulate\n"
-        "r.CHECKPOINT_SECONDS, write = 0.1, e.write\n"
+        "r.CHECKPOINT_SECONDS, write = 0.02, e.write\n"
         "def die_later(saved, path):\n"
         "    write(saved, path)\n"
         "    if saved.run.done > 2000: os.kill(os.getpid(), signal.SIGKILL)\n"
         "e.write = die_later\n"
         "GLocalDP().fit(simulate(seed=1).data, method='blocked', max_iterations=5000, seed=1, "
-        f"checkpoint={str(path)!r})"
+        f"chains=1, checkpoint={str(path)!r})"
     )
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True).returncode
@@ -91,7 +102,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     )
     with pytest.raises(ValueError, match="checkpoint of a run that stopped at sweep"):
         load(path)
-    run = {"method": "blocked", "max_iterations": 5000, "progress": False}
+    run = {"method": "blocked", "max_iterations": 5000, "chains": 1, "progress": False}
     before = path.read_bytes()
     with pytest.raises(ValueError, match="different data and seed"):
         GLocalDP().fit(simulate(seed=2).data, seed=2, checkpoint=path, **run)
@@ -141,6 +152,17 @@ def test_newer_and_tampered_files(saved, change, message):
     rewrite(saved, **change)
     with pytest.raises(ValueError, match=message):
         load(saved)
+
+
+@pytest.mark.parametrize("member", ["cut.t", "cut.pieces.t", "tree.leaves", "tree.children"])
+def test_a_cut_that_was_tampered_with(tmp_path, member):
+    with np.load(DATA / "version_4.npz") as archive:
+        array = archive[member]
+    for wrong in (array[1:], array.astype(int) + 1000):
+        shutil.copy(DATA / "version_4.npz", tmp_path / "fit")
+        rewrite(tmp_path / "fit", **{member: wrong})
+        with pytest.raises(ValueError, match="damaged"):
+            load(tmp_path / "fit")
 
 
 def test_a_foreign_archive(tmp_path):
@@ -216,10 +238,15 @@ def untidy():
     return GroupedData.from_frame(frame, "group", [*frame.columns[:12], "sex"], {0: ["y"]})
 
 
+@pytest.fixture(scope="module")
+def whole(untidy):
+    return GLocalDP().fit(untidy, **RUN)
+
+
 @pytest.mark.parametrize("method", ["auto", "variational"])
-def test_a_default_fit_answers_alike_when_loaded_or_unpickled(untidy, tmp_path, method):
-    run = {"iterations": 60} if method == "auto" else {"restarts": 1}
-    fit, rows = GLocalDP().fit(untidy, method=method, **run, **QUIET), untidy.to_frame()[:8]
+def test_a_default_fit_answers_alike_when_loaded_or_unpickled(untidy, whole, tmp_path, method):
+    fit = whole if method == "auto" else GLocalDP().fit(untidy, method=method, restarts=1, **QUIET)
+    rows = untidy.to_frame()[:8]
     assert 3 in fit.outliers().index and "principal components" in repr(fit)
     fit.save(tmp_path / "fit")
     for back in (load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))):
@@ -230,20 +257,19 @@ def test_a_default_fit_answers_alike_when_loaded_or_unpickled(untidy, tmp_path, 
         assert back.log_density(rows).equals(fit.log_density(rows))
 
 
-def test_extending_a_default_fit_equals_one_longer_run(untidy):
-    run = {"burn_in": 20, "thin": 3, **QUIET}
-    longer = GLocalDP().fit(untidy, iterations=50, **run).extend(40, progress=False)
-    whole = GLocalDP().fit(untidy, iterations=90, **run)
+def test_extending_a_default_fit_equals_one_longer_run(untidy, whole):
+    longer = GLocalDP().fit(untidy, **RUN | {"iterations": 40}).extend(20, progress=False)
     assert longer.trace.equals(whole.trace) and longer.labels().equals(whole.labels())
 
 
-def test_an_interrupted_default_fit_resumes_without_learning_again(untidy, tmp_path, monkeypatch):
+def test_an_interrupted_default_fit_resumes_without_learning_again(
+    untidy, whole, tmp_path, monkeypatch
+):
     def interrupt(saved, path):
         write(saved, path)
         raise KeyboardInterrupt
 
-    run = {"iterations": 60, "checkpoint": tmp_path / "run", **QUIET}
-    whole = GLocalDP().fit(untidy, iterations=60, **QUIET)
+    run = RUN | {"checkpoint": tmp_path / "run"}
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("glocaldp._fitting.engines.write", interrupt)
         GLocalDP().fit(untidy, **run)

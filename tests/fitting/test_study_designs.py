@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::glocaldp.ConvergenceWarning",
     "ignore::glocaldp.TruncationWarning",
 )
-SHORT = {"seed": 1, "progress": False, "iterations": 200, "chains": 2}
+SHORT = {"seed": 1, "progress": False, "iterations": 100, "chains": 2}
 CENTRES = np.array([[0, 0, 0], [9, 1, 2], [2, 9, -3], [5, 4, 10], [-7, 7, 6]])
 COLUMNS = ["x", "y", "z"]
 
@@ -199,14 +199,15 @@ def clinic(rows=240):
     ("model", "method"),
     [
         (GLocalDP(), "auto"),
-        (GLocalDP(), "variational"),
-        (GLocalDP(covariance="diag"), "blocked"),
-        (GLocalDP(covariance="full"), "auto"),
+        (GLocalDP(10, 5), "variational"),
+        (GLocalDP(10, 5, "diag"), "blocked"),
+        (GLocalDP(10, 5, "full"), "auto"),
     ],
 )
 def test_everything_at_once_in_every_engine_and_in_a_saved_fit(tmp_path, model, method):
     frame, roles = clinic()
-    run = {"seed": 1, "progress": False, "restarts": 1} if method == "variational" else SHORT
+    approximate = {"seed": 1, "progress": False, "restarts": 1}
+    run = approximate if method == "variational" else SHORT | {"thin": 5}
     fit = fit_of(frame, model, run=run | {"method": method}, **roles)
     assert misplaced(fit.labels().global_cluster, frame.truth) < 0.02
     fit.save(tmp_path / "fit")

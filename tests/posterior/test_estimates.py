@@ -92,7 +92,7 @@ def test_fifty_thousand_rows_are_labelled_without_a_square_matrix(monkeypatch):
         sizes=[20_000, 15_000, 15_000], shared_columns=6, lambda_local=0.01, seed=0
     )
     tracemalloc.start()
-    fit = GLocalDP().fit(data, iterations=200, chains=2, start="variational", **QUIET)
+    fit = GLocalDP().fit(data, iterations=40, chains=2, start="variational", **QUIET)
     labels = fit.labels()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -7,7 +7,14 @@ import pytest
 from glocaldp import GLocalDP, GroupedData
 
 pytestmark = pytest.mark.filterwarnings("ignore::glocaldp.ConvergenceWarning")
-QUIET = {"seed": 1, "progress": False}
+SHORT = {"seed": 1, "progress": False, "iterations": 200, "thin": 4, "chains": 2}
+
+
+@pytest.fixture(scope="module")
+def clinic(clinic):
+    """The same table with fifty draws, since the cost of a prediction is in proportion to them."""
+    frame, fit = clinic
+    return frame, GLocalDP().fit(fit.data, **SHORT)
 
 
 def test_predictions_use_the_fitted_names(clinic):
@@ -61,7 +68,7 @@ def test_loo_is_a_little_below_the_fitted_density(uncertain):
 
 def test_a_new_rows_density_is_continuous_at_a_tied_value():
     frame = pd.DataFrame({"g": "a", "x": np.random.default_rng(0).normal(size=100).round()})
-    fit = GLocalDP().fit(GroupedData.from_frame(frame, "g", ["x"]), iterations=100, **QUIET)
+    fit = GLocalDP().fit(GroupedData.from_frame(frame, "g", ["x"]), **SHORT)
     at, beside = fit.log_density(pd.DataFrame({"g": "a", "x": [0, 1e-9]}))
     assert at == pytest.approx(beside)
 
@@ -71,7 +78,7 @@ def test_a_new_row_can_join_a_cluster_that_its_group_has_not_used(local):
     rng = np.random.default_rng(0)
     x = rng.normal([100] * 60 + [200] * 40 + [100] * 50, 8)
     frame = pd.DataFrame({"group": ["a"] * 100 + ["b"] * 50, "x": x, "y": rng.normal(size=150)})
-    fit = GLocalDP().fit(GroupedData.from_frame(frame, "group", ["x"], local), **QUIET)
+    fit = GLocalDP().fit(GroupedData.from_frame(frame, "group", ["x"], local), **SHORT)
     new = pd.DataFrame({"group": ["b"], "x": [200.0], "y": [0.0]})  # over ten spreads from b's rows
     assert fit.predict(new).local_cluster.tolist() == ["2a"]
     assert fit.membership(new).loc[0, 2] > 0.99
