@@ -40,7 +40,7 @@ from .._model.scaling import centres_and_spreads
 
 # %% ../../nbs/adapt/adjustment.ipynb #1f1c4595
 class Adjustment(NamedTuple):
-    """What removes the effects of the covariates from one block."""
+    """The slopes of one block's measurements on the covariates, and how to remove them."""
 
     coordinates: Coordinates
     terms: Terms  # of the standardised covariates
@@ -113,7 +113,7 @@ class CovariateEffects(NamedTuple):
         return {name: list(columns) for name, columns in found.items()}
 
     def in_words(self) -> list[str]:
-        """A line for each covariate."""
+        """For each covariate, a phrase that says from which columns its effect was removed."""
         return [
             f"the effect of {name!r} was removed from {listing(columns, 5)}"
             if columns

@@ -77,7 +77,9 @@ def share_effects(shares: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, n
 def row_effects(
     drawn: np.ndarray, columns: np.ndarray, groups: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """Differences, their errors without and with the doubt in the clusters, and their freedom.
+    """Differences, two sets of standard errors, and the degrees of freedom.
+
+    The first errors take the clusters as known. The second add the variation between draws.
 
     `drawn` is (draws, rows, clusters), and the three arrays are (columns, clusters).
     """
@@ -125,7 +127,7 @@ def _tests(effects: tuple, probability: float) -> dict[str, np.ndarray]:
 
 
 def _of_groups(shares: np.ndarray, levels: list[Any], columns: np.ndarray) -> tuple:
-    """The levels that are compared, their mean shares, and their effects."""
+    """The levels that are compared, the reference level, their mean shares and their effects."""
     reference, mean = None, shares.mean(axis=(0, 1))[None]
     if len(levels) > 1:
         (reference, *levels), columns = levels, columns[:, 1:]

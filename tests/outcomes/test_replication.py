@@ -59,24 +59,20 @@ def three():
 
 def test_the_clusters_that_are_there_are_found(three):
     fit, second = three[0], three[1].to_frame().drop(columns="site")
-    with pytest.warns(UserWarning, match="resemble no known cluster"):
+    second.loc[90:96, "y"] = np.nan  # in the second cluster, which x alone tells from the others
+    with (
+        pytest.warns(UserWarning, match="resemble no known cluster"),
+        pytest.warns(UserWarning, match="missing in 7 of the other cohort's 294 rows"),
+    ):
         table, rows, means = (
             fit.replicate(second, by, progress=False) for by in ("cluster", "row", "variable")
         )
     assert table.found.tolist() == [True, True, False] and (table.p_one_cloud[:2] < 1e-4).all()
     np.testing.assert_allclose(table.other_share, np.array([90, 200, 0]) / 294, atol=2 / 294)
+    assert (rows.global_cluster[90:97] == 2).all()
     assert rows.unfamiliar[290:].all() and rows.unfamiliar[:290].sum() <= 2
     own = means.set_index(["global_cluster", "variable"]).loc[2, "x"]
     np.testing.assert_allclose([own["mean"], own.other_mean], 7, atol=4 / np.sqrt(100))
-
-
-@pytest.mark.filterwarnings("ignore:.*resemble no known cluster")
-def test_incomplete_rows_are_labelled_and_counted(three):
-    frame = three[1].to_frame()
-    frame.loc[:6, "y"] = np.nan
-    with pytest.warns(UserWarning, match="missing in 7 of the other cohort's 294 rows"):
-        rows = three[0].replicate(frame, "row", progress=False)
-    assert rows.global_cluster[:7].isin([1, 3]).all() and not rows.unfamiliar[:7].any()
 
 
 def test_another_cohort_needs_the_same_columns(three):
