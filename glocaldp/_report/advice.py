@@ -18,7 +18,7 @@ _QUOTED = r"""'[^']*'|"[^"]*\""""
 
 
 def folded(warnings: Sequence[str]) -> list[str]:
-    """`warnings`, with those of one kind about several columns as one."""
+    """The `warnings`, in which one that recurs for several columns is given once."""
     kinds: dict[str, list[tuple[str, str]]] = {}
     for text in dict.fromkeys(warnings):
         column = re.match(rf"(?:Shared c|C)olumn ({_QUOTED}|\d+) ", text)
@@ -37,7 +37,7 @@ def without_code(message: str) -> str:
 
 
 def advice(found: Findings) -> Iterator[str]:
-    """What to run next, where the verdict calls for it."""
+    """What to run next, if no clusters were found or they only follow the groups."""
     if found.verdict.structure == "none" and len(found.sizes) == 1 and not found.verdict.asked:
         yield "To divide the rows all the same, use fit.cut(k) or --clusters."
     if found.verdict.follows == "groups":

@@ -40,7 +40,7 @@ def _clusters(results: Results, most: int, group: Any = None) -> str:
 
 
 def summary_text(results: Results) -> str:
-    """The answers, the data, the run and the global clusters."""
+    """The summary that the command prints: the findings, the data, the run and the clusters."""
     lines = []
     for question, told in _with_advice(results, all_answers(results)).items():
         lines.append(question)

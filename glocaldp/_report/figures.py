@@ -44,9 +44,8 @@ def rendered(figure: Any, kind: str, dpi: int, **options: Any) -> bytes:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
-    else:
-        options["bbox_inches"] = figure.get_tightbbox().padded(0.08)
-    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=dpi, **options)
+    box = figure.get_tightbbox().padded(0.08)  # which cuts no label short
+    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=dpi, bbox_inches=box, **options)
     return buffer.getvalue()
 
 

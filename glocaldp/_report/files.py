@@ -18,7 +18,7 @@ from .._tables.cell_types import guard
 
 # %% ../../nbs/report/files.ipynb #064ddf6a
 def _for_spreadsheets(statistics: pd.DataFrame, weighted: bool) -> pd.DataFrame:
-    """The printed table, with no cell of ours that would need a guard."""
+    """The printed table, with a word before any cell that a spreadsheet takes for a formula."""
 
     def led(word: str, cell: str) -> str:
         return cell if guard(cell) == cell else f"{word} {cell}"

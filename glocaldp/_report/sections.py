@@ -40,6 +40,7 @@ def _described(results: Results, group: Any = None) -> Iterator[Part]:
 
 
 def clusters(results: Results) -> Iterator[Part]:
+    """The section that describes and draws the global clusters."""
     data, several = results.data, len(results.sizes) > 1
     yield from _described(results)
     note = "Each column is a cluster, and describes the rows that have its label."
@@ -64,12 +65,12 @@ def clusters(results: Results) -> Iterator[Part]:
     if (results.labels.probability < SURE).any():
         caption += f" A hollow point has a probability below {SURE}."
     if ax.get_xlabel() == figures.DISCRIMINANTS[0]:
-        caption += " The axes were chosen to separate the clusters, so they flatter them."
+        caption += " The axes were chosen to separate the clusters, so they exaggerate the gaps."
     yield figures.embedded([ax], caption + " About 5,000 rows are shown." * (len(data) > 5000))
     if several and len(data.shared) > 2:
         caption = (
-            "Each cluster's means, and which variables matter. Relevance is the share of a "
-            "variable's variation in rank that lies between the clusters."
+            "Each cluster's means. Relevance says how well a variable tells the clusters apart, "
+            "from 0 to 1: it is the share of the variance of its ranks that they explain."
         )
         yield figures.embedded([figures.heat_map(results)], caption)
     if several and not results.grouped:
@@ -77,6 +78,7 @@ def clusters(results: Results) -> Iterator[Part]:
 
 # %% ../../nbs/report/sections.ipynb #e6d9889a
 def tree(results: Results) -> Iterator[Part]:
+    """The section on the number of clusters, and on their stability."""
     lines = results.tree.loc[: max(results.level, results.hierarchy.default) + 4]
     if len(lines) > 1 and max(results.level, results.hierarchy.default) > 1:
         ax = figures.new_figure(min(0.33 * len(lines), 8))
@@ -175,6 +177,7 @@ def _estimated_shares(results: Results) -> Iterator[Part]:
 
 
 def groups(results: Results) -> Iterator[Part]:
+    """The section on each group's counted and estimated shares of the clusters."""
     counts, totals = results.counts, results.counts.sum(axis=1).to_numpy()
     if not results.grouped or counts.shape[1] == 1:
         return
@@ -190,6 +193,7 @@ def groups(results: Results) -> Iterator[Part]:
 
 # %% ../../nbs/report/sections.ipynb #800180c1
 def local_clusters(results: Results) -> Iterator[Part]:
+    """The section on the groups whose local variables add to the clusters."""
     helping = results.contribution.index[results.contribution.helps].tolist()
     if not helping:
         return

@@ -1,6 +1,7 @@
 """The page: its parts, users' text, odd tables and the browser."""
 
 import base64
+import io
 import re
 import shutil
 from xml.etree import ElementTree
@@ -8,8 +9,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 from glocaldp import Fit, GLocalDP, GroupedData
+from glocaldp._report.figures import new_figure, rendered
 from glocaldp._report.findings import answers
 
 pytestmark = pytest.mark.filterwarnings(
@@ -97,6 +101,13 @@ def test_odd_tables_get_a_report(tmp_path, columns, model):
     data = GroupedData.from_frame(pd.DataFrame(columns).assign(g="one"), "g", list(columns))
     model.fit(data, **SHORT).report(tmp_path / "r.html")
     assert "The 20 rows f" in (tmp_path / "r.html").read_text()
+
+
+def test_no_label_runs_off_an_image():
+    for ax in (new_figure(1, 1), Figure((2, 2), layout="constrained").subplots()):
+        ax.set(xlabel="MMM" * 20, ylabel="MMM" * 20)
+        pixels = imread(io.BytesIO(rendered(ax.figure, "png", 60)))
+        assert pixels[[0, -1]].min() == pixels[:, [0, -1]].min() == 1 > pixels.min()
 
 
 def test_local_probabilities_are_those_of_membership(uncertain):
