@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from glocaldp import ConvergenceWarning, GLocalDP, GroupedData, simulate
+from glocaldp._posterior.sample import Posterior
 
 matplotlib.use("agg")
 
@@ -57,3 +58,10 @@ def clinic():
         frame, "site", ["age", "marker", "smoker"], {"north": ["dose"]}, log=["marker"]
     )
     return frame, GLocalDP().fit(data, seed=1, progress=False)
+
+
+@pytest.fixture
+def few_draws(monkeypatch):
+    """Estimates and predictions use at most forty draws, of a variational fit's thousand."""
+    spaced = Posterior.spaced
+    monkeypatch.setattr(Posterior, "spaced", lambda self, most: spaced(self, min(most, 40)))

@@ -40,6 +40,7 @@ def saved(tiny, tmp_path):
     ("case", "method"),
     [("full", "auto"), ("scaled, tied", "blocked"), ("categorical", "variational")],
 )
+@pytest.mark.usefixtures("few_draws")
 def test_a_loaded_fit_answers_alike(tmp_path, case, method):
     shared, local, model = CASES[case]
     frame = FRAME.set_index(
@@ -244,6 +245,7 @@ def whole(untidy):
 
 
 @pytest.mark.parametrize("method", ["auto", "variational"])
+@pytest.mark.usefixtures("few_draws")
 def test_a_default_fit_answers_alike_when_loaded_or_unpickled(untidy, whole, tmp_path, method):
     fit = whole if method == "auto" else GLocalDP().fit(untidy, method=method, restarts=1, **QUIET)
     rows = untidy.to_frame()[:8]

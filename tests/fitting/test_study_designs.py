@@ -155,6 +155,7 @@ def test_other_shifts_are_not_doubted(shift):
     assert matched([[0, 1, 2]] * 2, 4, shift) == (True, False)
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_a_density_with_batches_integrates_to_one_in_the_recorded_units():
     rng = np.random.default_rng(0)
     site, kind = rng.integers(2, size=(2, 600))
@@ -204,6 +205,7 @@ def clinic(rows=240):
         (GLocalDP(10, 5, "full"), "auto"),
     ],
 )
+@pytest.mark.usefixtures("few_draws")
 def test_everything_at_once_in_every_engine_and_in_a_saved_fit(tmp_path, model, method):
     frame, roles = clinic()
     approximate = {"seed": 1, "progress": False, "restarts": 1}
@@ -252,6 +254,7 @@ def test_a_censored_mean_is_not_that_of_the_limit(model):
     assert fit.summary()["cells censored", "x"].sum() == (frame.x == 0.2).sum()
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_the_probabilities_of_all_counts_add_up_to_one():
     rng = np.random.default_rng(0)
     depth = rng.uniform(1, 3, 300)
