@@ -27,20 +27,6 @@ website:
     contents:
       - text: Overview
         href: index.ipynb
-      - section: "Course"
-        contents:
-          - course/01_mixtures.ipynb
-          - course/02_stick_breaking.ipynb
-          - course/03_glocal_dp.ipynb
-          - course/04_finite_mixture.ipynb
-          - course/05_gibbs.ipynb
-          - course/06_numba.ipynb
-          - course/07_collapsed.ipynb
-          - course/08_convergence.ipynb
-          - course/09_least_squares.ipynb
-          - course/10_fusion.ipynb
-          - course/11_variational.ipynb
-          - course/12_case_study.ipynb
       - section: "Guides"
         contents:
           - guides/installing.ipynb
@@ -73,17 +59,23 @@ website:
               - analysis/markers.ipynb
               - analysis/embedding.ipynb
               - analysis/estimator.ipynb
+      - section: "Course"
+        contents:
+          - course/01_mixtures.ipynb
+          - course/02_stick_breaking.ipynb
+          - course/03_glocal_dp.ipynb
+          - course/04_finite_mixture.ipynb
+          - course/05_gibbs.ipynb
+          - course/06_numba.ipynb
+          - course/07_collapsed.ipynb
+          - course/08_convergence.ipynb
+          - course/09_least_squares.ipynb
+          - course/10_fusion.ipynb
+          - course/11_variational.ipynb
+          - course/12_case_study.ipynb
       - section: "Studies"
         contents:
-          - section: "The paper's"
-            contents:
-              - studies/paper_map.ipynb
-              - studies/scenarios.ipynb
-              - analysis/tcga.ipynb
-              - studies/case_study.ipynb
-              - studies/case_study_defaults.ipynb
-              - studies/case_study_outcomes.ipynb
-          - section: "Ours"
+          - section: "Benchmarks"
             contents:
               - studies/default_fit.ipynb
               - studies/local_variables.ipynb
@@ -93,6 +85,14 @@ website:
               - studies/group_questions.ipynb
               - studies/outcomes.ipynb
               - studies/default_prior.ipynb
+          - section: "The paper, repeated"
+            contents:
+              - studies/paper_map.ipynb
+              - studies/scenarios.ipynb
+              - analysis/tcga.ipynb
+              - studies/case_study.ipynb
+              - studies/case_study_defaults.ipynb
+              - studies/case_study_outcomes.ipynb
       - section: "Reference"
         contents:
           - reference/names.ipynb
