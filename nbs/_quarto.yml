@@ -75,7 +75,7 @@ website:
           - course/12_case_study.ipynb
       - section: "Studies"
         contents:
-          - section: "Benchmarks"
+          - section: "This library"
             contents:
               - studies/default_fit.ipynb
               - studies/local_variables.ipynb

@@ -4,6 +4,7 @@ import ast
 import graphlib
 import re
 from collections import Counter
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -22,6 +23,13 @@ MODULES = {
 }
 
 
+@cache
+def statements_and_calls(source):
+    """The imports and calls in `source`, which is parsed once for all the tests."""
+    kinds = ast.Import | ast.ImportFrom | ast.Call
+    return [node for node in ast.walk(ast.parse(source)) if isinstance(node, kinds)]
+
+
 def rank(module):
     top = module.split(".")[1]
     layer = OUTSIDE.get(top) or (top[1:] if top.startswith("_") else "analysis")
@@ -37,7 +45,7 @@ def importer(node):
 def imports(module, source):
     """The package's modules that `source` imports: at the top, late, or by name."""
     package = module.rpartition(".")[0]
-    for node in ast.walk(ast.parse(source)):
+    for node in statements_and_calls(source):
         names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
         if isinstance(node, ast.ImportFrom):
             start = resolve_name("." * node.level + (node.module or ""), package)
@@ -82,7 +90,7 @@ def test_only_the_importer_of_extras_is_given_a_name_that_is_computed():
     computed = {
         module
         for module, source in MODULES.items()
-        for node in ast.walk(ast.parse(source))
+        for node in statements_and_calls(source)
         if importer(node) and not (node.args and isinstance(node.args[0], ast.Constant))
     }
     assert computed == {"glocaldp._base.checks"}
