@@ -1,8 +1,8 @@
 """Find each public definition in the library's source, and the reference page that has its entry.
 
 The site is built without running any cell, so the definitions are read from the source. A name is
-public if it is in a public module or in the package's `__all__`, or if it is a class that a public
-function returns.
+public if it is in the `__all__` of the package or of a public module, or if it is a class that a
+public function returns.
 """
 
 import ast
@@ -30,14 +30,22 @@ def _members(node: ast.Module | ast.ClassDef) -> list[Definition]:
     return [n for n in node.body if isinstance(n, Definition) and not n.name.startswith("_")]
 
 
+def _offered(module: ast.Module) -> list[str]:
+    """The names in a module's `__all__`."""
+    assigned = {ast.unparse(n.targets[0]): n for n in module.body if isinstance(n, ast.Assign)}
+    return ast.literal_eval(assigned["__all__"].value)
+
+
 @cache
 def public_names() -> dict[str, Public]:
     """Every public function, class and method, the last as `Class.method`."""
     found, library = {}, get_config().lib_path
     for path in sorted(library.rglob("*.py")):
         module = ".".join(["glocaldp", *path.relative_to(library).with_suffix("").parts])
-        for node in _members(ast.parse(path.read_text("utf-8"))):
-            if "._" not in module or f"{module}.{node.name}" in _TOP_LEVEL | _RETURNED:
+        tree = ast.parse(path.read_text("utf-8"))
+        offered = [] if "._" in module else _offered(tree)
+        for node in _members(tree):
+            if node.name in offered or f"{module}.{node.name}" in _TOP_LEVEL | _RETURNED:
                 home = "glocaldp" if "._" in module else module
                 found[node.name] = Public(home, node)
                 for method in _members(node) if isinstance(node, ast.ClassDef) else []:
