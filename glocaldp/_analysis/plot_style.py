@@ -41,7 +41,7 @@ def cluster_marker(label: object) -> str:
 def curve_styles(labels: Sequence[object]) -> list[dict[str, Any]]:
     """A colour and a line style for each of the clusters whose curves share a plot."""
     own = [cluster_color(label) for label in labels]
-    spare, styles = (color for color in _PALETTE if color not in own), []
+    spare, styles = (c for c in _PALETTE[6:] + _PALETTE[:6] if c not in own), []
     for k, color in enumerate(own):
         uses = own[:k].count(color)
         dashes = ("-", "--", ":")[uses] if uses < 3 else (0, (5, 1.5) + (1, 1.5) * (uses - 2))

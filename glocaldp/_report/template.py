@@ -39,7 +39,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; m
   padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.6rem; margin: 0 } h3 { font-size: 1rem; margin-bottom: .3rem }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc }
-h2:first-of-type { margin-top: .6rem } h1 + .note { margin: 0 }
+h2:first-of-type { margin-top: 1.1rem } h1 + .note { margin: 0 }
 h2, h3 { break-after: avoid } figure, tr { break-inside: avoid }
 dl { display: grid; grid-template-columns: 11rem 1fr; gap: .5rem 1rem; line-height: 1.4 }
 dd, dd ul { margin: 0 } dd ul { padding-left: 1.1rem }
