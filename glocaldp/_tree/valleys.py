@@ -20,9 +20,9 @@ class Rule(NamedTuple):
     """The constants of the tree and of its selection. Only the study of their worth changes any."""
 
     margin: float = 1.0  # the log likelihood ratio that two Gaussians gain on flat rows by chance
-    trust: float = 3.0  # the weight, in pairs, of even odds that two neighbours are slices
-    ripple: float = 2.0  # by what factor the density of one flat cloud may vary
-    wobble: float = 1.12  # by what factor, for each dimension, a pass may be too low
+    trust: float = 1.0  # the pairs of each kind, slices and others, that are counted in advance
+    ripple: float = 1.75  # by what factor the density of one flat cloud may vary
+    wobble: float = 1.05  # by what factor, for each dimension, a pass may be too low
     relative: float = 0.6  # a valley parts two clusters if it is this share of the mean valley
     first: float = 0.6  # the log likelihood ratio that one valley of a tree must reach
     further: float = 0.1  # and that any other must reach then
@@ -116,11 +116,40 @@ def _log_ratio_to_slope(nodes: Nodes, rows: Rows, a: int, b: int, near: float) -
                 n, places = n + 1, places + s - 0.5
     return logs - n * math.log(area / (GRID - 1)) - 6 * places**2 / n if n else math.inf
 
+# %% ../../nbs/tree/valleys.ipynb #b90b1c76
+@inline
+def _are_neighbours(passes: np.ndarray, count: int, a: int, b: int) -> bool:
+    """Whether no component lies between `a` and `b`, by the log ratios above the diagonal."""
+    for c in range(count):
+        lower = min(passes[min(a, c), max(a, c)], passes[min(b, c), max(b, c)])
+        if c != a and c != b and lower > passes[a, b]:
+            return False
+    return True
+
+
+@routine
+def _odds_of_slices(passes: np.ndarray, count: int, gains: np.ndarray, rule: Rule) -> float:
+    """The odds that two neighbours are slices, from the `gains` above the diagonal."""
+    for b in range(count):
+        for a in range(b):  # the likelihood ratio of a pair that counts goes below the diagonal
+            counts = gains[a, b] < math.inf and _are_neighbours(passes, count, a, b)
+            gains[b, a] = math.exp(min(50.0, gains[a, b] - rule.margin)) if counts else -1.0
+    odds = 1.0
+    for _ in range(10):
+        slices = others = rule.trust
+        for b in range(count):
+            for ratio in gains[b, :b]:
+                if ratio >= 0:
+                    slices += odds / (odds + ratio)
+                    others += ratio / (odds + ratio)
+        odds = slices / others
+    return odds
+
 # %% ../../nbs/tree/valleys.ipynb #29f2afe8
 @routine
 def find_passes(nodes: Nodes, rows: Rows, count: int, gains: np.ndarray, rule: Rule) -> None:
     """Set the pass between each two components. `gains` is a (K, K) scratch array."""
-    d, passes, slices, others = len(rows.values), nodes.passes, rule.trust, rule.trust
+    d, passes = len(rows.values), nodes.passes
     for b in range(count):
         for a in range(b):
             ratio, near, far = _projected_ratio(nodes, d, count, a, b)
@@ -131,9 +160,7 @@ def find_passes(nodes: Nodes, rows: Rows, count: int, gains: np.ndarray, rule: R
                     _project(nodes, d, count, a, b, near, near)
                 passes[b, a] -= math.log(_lowest_ratio(nodes.density))  # if they are slices
                 gains[a, b] = _log_ratio_to_slope(nodes, rows, a, b, near)
-                slices += gains[a, b] < rule.margin
-                others += gains[a, b] >= rule.margin
-    margin = rule.margin + math.log(slices / others)
+    margin = rule.margin + math.log(_odds_of_slices(passes, count, gains, rule))
     for b in range(count):
         for a in range(b):
             sliced = math.exp(min(0.0, margin - gains[a, b]))
@@ -153,7 +180,7 @@ def valley(nodes: Nodes, d: int, count: int, a: int, b: int, rule: Rule) -> tupl
     ratio, _, distance = _projected_ratio(nodes, d, count, a, b)
     if nodes.measured[a] * nodes.measured[b] > 0:
         chain, at = min(1.0, _effective(nodes, a) + _effective(nodes, b) - 2), nodes.passes[a, b]
-        least = rule.ripple**chain * math.exp(at - max(nodes.peaks[a], nodes.peaks[b]))
+        least = rule.ripple * math.exp(at - max(nodes.peaks[a], nodes.peaks[b]))
         most = rule.wobble ** (d * chain) * math.exp(
             min(0.0, at - min(nodes.levels[a], nodes.levels[b]))
         )
