@@ -198,6 +198,23 @@ def _flat_gain(left: np.ndarray) -> float:
     return total
 
 
+def _widening_gain(table: Table, fit: Mixture) -> float:
+    """What one cloud gains in the columns of `fit` if their log variances are linear in `x`."""
+    total = 0.0
+    for left in table.left[:, fit.measured].T:
+        x, squares = table.x[~np.isnan(left)], left[~np.isnan(left)] ** 2 + 1e-9
+        design, squares = (
+            np.column_stack([np.ones(len(x)), x.clip(-3, 3)]),
+            squares / squares.mean(),
+        )
+        inverse, logs = np.linalg.pinv(design), np.zeros(len(x))
+        for _ in range(12):  # Fisher scoring, in steps that cannot overshoot far
+            logs += design @ (inverse @ (squares * np.exp(-logs) - 1)).clip(-0.5, 0.5)
+        gain = (1 - logs - squares * np.exp(-logs)).sum() / 2
+        total += max(0.0, gain - x.shape[1] * np.log(len(x)) / 2)
+    return total
+
+
 def best_mixture(
     table: Table, starts: Iterator[tuple[np.ndarray, bool]], blind: bool, rng: Generator
 ) -> tuple[Mixture | None, float]:
@@ -219,7 +236,7 @@ def best_mixture(
     rival = max(rivals, key=lambda fit: fit.score)
     flat = _flat_gain(left)
     bar = max(rival.score, flat)
-    if _beats(best, bar):
+    if _beats(best, bar) and best.score > _widening_gain(table, best):
         return best, bar
     return rival if _beats(rival, flat) and _has_gap(rival) else None, bar
 
@@ -266,7 +283,9 @@ def _search(
     if len(tables) > 1 and pilot.parts.together:
         fits = _together(list(tables.values()), rng)
         total = sum(fit.score - fit.used.any() for fit in fits)
-        for b, fit in zip(tables, fits, strict=True) if total > blind + _MARGIN else ():
+        widening = sum(map(_widening_gain, tables.values(), fits)) * pilot.parts.blind
+        kept = total > max(blind + _MARGIN, widening)
+        for b, fit in zip(tables, fits, strict=True) if kept else ():
             if fit.used.any() and fit.score > (found[b].score if b in found else 0) - _MARGIN:
                 found[b] = fit
                 linked.append(b)
