@@ -41,7 +41,8 @@ def first_copies(data: GroupedData) -> np.ndarray:
     in_group = pd.Series(rows).groupby([kinds, data._codes]).transform("first").to_numpy()
     copies = np.where(in_group == rows, firsts[kinds], in_group)
     rare = log_chance < np.log(_CHANCE)
-    if (rare & (np.bincount(kinds) > 1)).sum() < _EXCESS * np.exp(log_chance[rare]).sum():
+    expected = _EXCESS * np.exp(log_chance[rare]).sum()
+    if (rare & (np.bincount(kinds) > 1)).sum() < expected + 3 * np.sqrt(expected):
         return rows
     repeats = rare[kinds]
     repeats[[block.rows[0] for block in data._blocks[1:]]] = False  # every group keeps a row

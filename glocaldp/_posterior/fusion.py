@@ -7,7 +7,6 @@ __all__ = ['count_clusters', 'fuse_draws']
 
 # %% ../../nbs/posterior/fusion.ipynb #3325b514
 import math
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ import numpy as np
 from .._adapt.representation import Hidden
 from .._base.compiling import kernel, routine
 from .._base.numerics import copy, fill
-from .._base.workers import warm_up
+from .._base.workers import thread_pool, warm_up
 from .._mcmc.draws import NUMBERS, Record
 from .._mcmc.incomplete_rows import set_imputed
 from .._mcmc.state import has_local
@@ -145,6 +144,6 @@ def fuse_draws(
     every = np.arange(len(draws.t))
     warm_up(partial(job, every[:1]))
     work = len(every) * max(packed.L, packed.T) ** 2 // 10**5 + draws.t.size // 10**6
-    with ThreadPoolExecutor(cores) as pool:  # short jobs, so that Ctrl-C is answered
-        list(pool.map(job, np.array_split(every, min(1 + len(every), 2 * cores + work))))
+    with thread_pool(cores) as threaded_map:  # short jobs, so that Ctrl-C is answered
+        list(threaded_map(job, np.array_split(every, min(1 + len(every), 2 * cores + work))))
     return fused

@@ -50,6 +50,7 @@ IDLE = {
     "a parabola": lambda x, e, rng: x**2 + e / 2,
     "a plateau": lambda x, e, rng: np.tanh(2 * x) + e / 4,
     "a threshold": lambda x, e, rng: x + e / 4 > 0,
+    "a widening line": lambda x, e, rng: x + np.exp(x / 2) * e,
     "a line with gaps": lambda x, e, rng: gaps(x + e / 3, rng),
     "a wide panel": lambda x, e, rng: (
         np.c_[x, e] @ rng.normal(size=(4, 50)) + rng.normal(size=(len(x), 50))

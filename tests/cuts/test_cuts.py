@@ -31,13 +31,18 @@ def table():
     return frame, GroupedData.from_frame(frame, "group", ["x", "y"], {"a": ["marker"]})
 
 
+@pytest.fixture(scope="module")
+def default(table):
+    return GLocalDP().fit(table[1], **RUN)
+
+
 @pytest.fixture(scope="module", params=["default", "variational", "named"])
 def fit(request, table):
     if request.param == "variational":
         return GLocalDP().fit(table[1], method="variational", restarts=1, seed=1, progress=False)
-    return (GLocalDP(covariance="diag") if request.param == "named" else GLocalDP()).fit(
-        table[1], **RUN
-    )
+    if request.param == "named":
+        return GLocalDP(covariance="diag").fit(table[1], **RUN)
+    return request.getfixturevalue("default")
 
 
 def test_cuts_nest_as_the_table_says(fit):
@@ -93,8 +98,8 @@ def test_a_cut_answers_as_a_fit_does(fit, table, count, tmp_path):
     assert load(tmp_path / "cut").cut(4).labels().equals(fit.cut(4).labels())
 
 
-def test_the_right_clouds_are_joined_and_local_clusters_are_kept(table):
-    fit = GLocalDP().fit(table[1], **RUN)
+def test_the_right_clouds_are_joined_and_local_clusters_are_kept(table, default):
+    fit = default
     two = fit.cut(2).labels()
     assert adjusted_rand_index(two.global_cluster, table[0].truth == 2) > 0.98
     assert two.groupby("group").local_cluster.nunique().tolist() == [3, 2]
@@ -167,11 +172,11 @@ def test_a_named_model_that_slices_one_cloud_is_told_so():
     assert "slices one cloud" in fit._repr_html_()
 
 
-def test_clusters_that_are_only_the_groups(table):
+def test_clusters_that_are_only_the_groups(table, default):
     frame = table[0].assign(site=table[0].truth)
     by_site = GLocalDP().fit(GroupedData.from_frame(frame, "site", ["x", "y"]), **RUN)
     assert "little more than the groups" in by_site._repr_html_()
-    assert "little more" not in GLocalDP().fit(table[1], **RUN)._repr_html_()
+    assert "little more" not in default._repr_html_()
 
 
 def test_a_small_max_global_points_to_the_cut(table):
