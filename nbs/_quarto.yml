@@ -216,7 +216,6 @@ internals:
   - fitting/first_fit.ipynb
   - fitting/adapting.ipynb
   - fitting/constants.ipynb
-  - fitting/recutting.ipynb
   - fitting/stability.ipynb
   - fitting/batches.ipynb
   - fitting/choices.ipynb

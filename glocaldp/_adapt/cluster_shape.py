@@ -62,7 +62,7 @@ _FLOOR = 1e-4
 
 
 def _best_covariances(moments: Moments, prior: ShapePrior, dofs: np.ndarray) -> np.ndarray:
-    """The covariance that solves (1) for each of `dofs`, starting from that of `prior`."""
+    """The most probable typical covariance for each of `dofs`, by EM from that of `prior`."""
     own, dofs = moments.updated(prior._replace(dof=0)), dofs[:, None, None, None]
     weights = (dofs + moments.sizes[:, None, None]) / len(own)
     covariances = prior.covariance

@@ -55,7 +55,7 @@ def log_predictives(values: np.ndarray, moments: Moments, prior: ShapePrior) -> 
 
 
 def outlier_probabilities(values: np.ndarray, moments: Moments, prior: ShapePrior) -> np.ndarray:
-    """Equation (1) for each row of `values`."""
+    """Each row's probability of coming from the uniform background and not from a cluster."""
     from scipy.special import expit
 
     if not len(moments.sizes):

@@ -15,7 +15,7 @@ from .._model.scaling import inside_fence
 
 # %% ../../nbs/adapt/transforms.ipynb #f0222fe6
 class Transforms(NamedTuple):
-    """Equation (1) for each of some columns. A sign of 0 is the identity, divided by the offset."""
+    """A shifted logarithm for each column. A sign of 0 is the identity, divided by the offset."""
 
     sign: np.ndarray
     anchor: np.ndarray
@@ -126,7 +126,7 @@ def bin_moments(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _fitted_to_bins(
     edges: np.ndarray, counts: np.ndarray, means: np.ndarray, deviations: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The means and deviations after some steps of EM for (2)."""
+    """The means and deviations of Gaussians that EM fits to the clusters' binned counts."""
     sizes = counts.sum(axis=1, keepdims=True)
     for _ in range(30):
         mass, first, second = bin_moments((edges - means) / deviations)
@@ -144,7 +144,7 @@ def _fitted_to_bins(
 def _log_likelihood(
     binned: Binned, counts: np.ndarray, middles: np.ndarray, transforms: Transforms
 ) -> np.ndarray:
-    """Equation (2) for each column."""
+    """For each column, the log likelihood of its clusters as Gaussians once it is transformed."""
     from scipy.special import ndtr
 
     widths = transforms.apply(middles + binned.step / 2) - transforms.apply(
