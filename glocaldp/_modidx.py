@@ -2816,6 +2816,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                         'glocaldp._tree.valleys._are_neighbours': ( 'tree/valleys.html#_are_neighbours',
                                                                                     'glocaldp/_tree/valleys.py'),
                                         'glocaldp._tree.valleys._effective': ('tree/valleys.html#_effective', 'glocaldp/_tree/valleys.py'),
+                                        'glocaldp._tree.valleys._log_alignment': ( 'tree/valleys.html#_log_alignment',
+                                                                                   'glocaldp/_tree/valleys.py'),
                                         'glocaldp._tree.valleys._log_ratio_to_slope': ( 'tree/valleys.html#_log_ratio_to_slope',
                                                                                         'glocaldp/_tree/valleys.py'),
                                         'glocaldp._tree.valleys._lowest_ratio': ( 'tree/valleys.html#_lowest_ratio',

@@ -116,6 +116,15 @@ def _log_ratio_to_slope(nodes: Nodes, rows: Rows, a: int, b: int, near: float) -
                 n, places = n + 1, places + s - 0.5
     return logs - n * math.log(area / (GRID - 1)) - 6 * places**2 / n if n else math.inf
 
+# %% ../../nbs/tree/valleys.ipynb #c4aecb88
+@inline
+def _log_alignment(nodes: Nodes, d: int, a: int, b: int, near: float) -> float:
+    """The log of how much longer two components are towards each other than they are wide."""
+    square = 1e-300
+    for r in range(d):
+        square += (nodes.means[b, r] - nodes.means[a, r]) ** 2
+    return max(0.0, math.log(square / near**2) - (nodes.log_dets[a] + nodes.log_dets[b]) / (2 * d))
+
 # %% ../../nbs/tree/valleys.ipynb #b90b1c76
 @inline
 def _are_neighbours(passes: np.ndarray, count: int, a: int, b: int) -> bool:
@@ -160,6 +169,7 @@ def find_passes(nodes: Nodes, rows: Rows, count: int, gains: np.ndarray, rule: R
                     _project(nodes, d, count, a, b, near, near)
                 passes[b, a] -= math.log(_lowest_ratio(nodes.density))  # if they are slices
                 gains[a, b] = _log_ratio_to_slope(nodes, rows, a, b, near)
+                gains[a, b] -= _log_alignment(nodes, d, a, b, near)
     margin = rule.margin + math.log(_odds_of_slices(passes, count, gains, rule))
     for b in range(count):
         for a in range(b):
