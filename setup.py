@@ -19,7 +19,7 @@ setup(
     keywords=settings["keywords"].split(),
     license_expression=settings["license"],
     python_requires=">=" + settings["min_python"],
-    packages=find_packages(include=["glocaldp", "glocaldp.*"], exclude=["*._site"]),
+    packages=find_packages(include=["glocaldp", "glocaldp.*"]),
     package_data={settings["lib_path"]: ["py.typed"]},
     install_requires=settings["requirements"].split(),
     extras_require={

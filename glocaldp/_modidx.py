@@ -2493,7 +2493,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                 'glocaldp/_report/wording.py'),
                                           'glocaldp._report.wording.percent': ( 'report/wording.html#percent',
                                                                                 'glocaldp/_report/wording.py')},
-            'glocaldp._site.screenshots': {},
             'glocaldp._tables.binary_formats': { 'glocaldp._tables.binary_formats._anndata': ( 'tables/binary_formats.html#_anndata',
                                                                                                'glocaldp/_tables/binary_formats.py'),
                                                  'glocaldp._tables.binary_formats._arrow': ( 'tables/binary_formats.html#_arrow',

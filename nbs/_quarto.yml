@@ -248,4 +248,3 @@ internals:
   - cli/commands.ipynb
   - cli/inputs.ipynb
   - cli/flag_values.ipynb
-  - site/screenshots.ipynb

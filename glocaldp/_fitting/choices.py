@@ -70,7 +70,7 @@ def _shape(shape: ShapePrior) -> str:
 def _block_choices(block: Block, learned: Learned) -> Iterator[tuple[str, str, str]]:
     coordinates, count = learned.coordinates, len(learned.coordinates.columns)
     yield "transforms", _transforms(block, learned), f"log= to add one; {_NAME_A_MODEL} for none"
-    used = f"all {count}"
+    used = f"every measurement ({count})"
     if coordinates.projection is not None:
         used = (
             f"{counted(coordinates.dimensions, 'principal component')} of {count}; densities are "

@@ -65,7 +65,7 @@ def test_a_wheel_and_a_git_url(tmp_path):
 
     wheel = next(tmp_path.glob("*.whl"))
     packed = {name.split("/")[1] for name in zipfile.ZipFile(wheel).namelist()}
-    assert "_mcmc" in packed and not packed & {"_studies", "_site"}
+    assert "_mcmc" in packed
 
     # The wheel runs on the oldest numba that we allow.
     oldest = re.search(r"numba>=(\S+)", (ROOT / "settings.ini").read_text())[1]

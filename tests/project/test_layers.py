@@ -15,7 +15,7 @@ LAYERS = ["base", "tables", "data", "model", "mcmc", "variational", "tree", "ada
 LAYERS += ["posterior", "cuts", "outcomes", "groups", "analysis", "report", "fitting", "cli"]
 # What is not in a layer's subpackage, and the last layer that it may import.
 OUTSIDE = dict.fromkeys(["__init__", "plots", "estimator", "studies"], "fitting")
-OUTSIDE |= {"_modidx": "base", "_site": "cli"}
+OUTSIDE |= {"_modidx": "base"}
 IMPORTERS = {"import_module", "__import__", "extra"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text()
