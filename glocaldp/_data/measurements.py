@@ -98,8 +98,13 @@ def _read_text(column: pd.Series, text: Any, limits: Limits) -> tuple[int, float
     )
 
 # %% ../../nbs/data/measurements.ipynb #72950427
-def read_measurements(column: pd.Series, log: bool = False, limits: Limits = NO_LIMITS) -> Cells:
-    """The cells of `column`, each of which must be a finite number, censored or missing."""
+def read_measurements(
+    column: pd.Series, log: bool = False, limits: Limits = NO_LIMITS, whole: bool = False
+) -> Cells:
+    """The cells of `column`, each of which must be a finite number, censored or missing.
+
+    If the column holds `whole` numbers, a cell at a whole limit reaches half a unit further in.
+    """
     values, sides = as_numbers(column), np.zeros(len(column))
     text = np.asarray(pd.notna(column.array)) & np.isnan(values)
     for side, limit in zip((-1, 1), limits, strict=True):
@@ -120,7 +125,9 @@ def read_measurements(column: pd.Series, log: bool = False, limits: Limits = NO_
         )
     if not sides.any():
         return Cells(values)
-    ends = np.log(values) if log else values
+    rounded = [limit for limit in limits if whole and limit is not None and limit % 1 == 0]
+    ends = values - 0.5 * sides * np.isin(values, rounded)
+    ends = np.log(ends) if log else ends
     bounds = [np.where(sides < 0, -np.inf, ends), np.where(sides > 0, np.inf, ends)]
     return Cells(values, np.where(sides != 0, bounds, np.nan))
 

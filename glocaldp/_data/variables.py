@@ -59,6 +59,7 @@ class Variable:
     limits: Limits = NO_LIMITS  # values at or beyond them are censored
     count: bool = False
     ratings: tuple[Any, ...] | None = None  # the levels of a rating, from the lowest
+    whole: bool = False  # whether a measurement with `limits` was recorded in whole numbers
 
     @property
     def discrete(self) -> bool:
@@ -72,7 +73,7 @@ class Variable:
         if self.ratings is not None:
             return read_ratings(column, self.ratings)
         if self.levels is None:
-            return read_measurements(column, self.log, self.limits)
+            return read_measurements(column, self.log, self.limits, self.whole)
         return Cells(_read_categories(column, self.levels))
 
 # %% ../../nbs/data/variables.ipynb #b79f84b9
@@ -150,7 +151,8 @@ def describe(
     declared = isinstance(seen.dtype, pd.CategoricalDtype) or types.infer_dtype(seen) == "boolean"
     if listed or (not declared and _has_numbers(seen)):
         _refuse_identifiers(seen)
-        return Variable(name, log=log, limits=limits)
+        whole = limits != NO_LIMITS and not np.nan_to_num(as_numbers(seen) % 1).any()
+        return Variable(name, log=log, limits=limits, whole=whole)
     if not declared:
         _refuse_written_measurements(seen)
     _refuse_free_text(seen)

@@ -32,7 +32,7 @@ from .._groups.proportions import proportions
 from .._groups.shifted_copies import shifted_copies
 from .._outcomes import effects, replication
 from .._outcomes.probabilities import drawn_probabilities
-from .._outcomes.row_values import read_covariates, read_outcome, read_weights
+from .._outcomes.row_values import covariate_terms, read_outcome, read_weights
 from .._posterior import densities, prediction, profiles, relevance, uncertainty
 from .._posterior.contribution import contribution, undecided
 from glocaldp._posterior.diagnostics import (
@@ -640,7 +640,7 @@ class Fit:
         _warn_if_fitted(outcome, self.data)
         request = effects.Request(
             read_outcome(outcome, time, event, self.data.index),
-            read_covariates(adjust, self.data.index),
+            covariate_terms(adjust, self.data.index),
             read_weights(weights, self.data.index),
             _level(level),
             bool(within_groups),

@@ -23,7 +23,7 @@ from .._cuts.hierarchy import Hierarchy, nesting, sides_of
 from .choices import learned_blocks, transformed
 from .storage import Saved
 from .._groups.comparisons import aligned, as_columns
-from .._outcomes.row_values import by_row, read_covariates, read_outcome
+from .._outcomes.row_values import by_row, covariate_terms, read_outcome
 from .._posterior.estimate import Estimate, majority_clusters
 from .._posterior.least_squares import cross_table
 from .._posterior.relevance import block_relevance, relevance
@@ -238,7 +238,7 @@ def outcomes(
     elif outcome is not None:
         column = by_row(outcome, index, "outcome")
         asked["the outcome" if column.name is None else str(column.name)] = column, None, None
-    terms = read_covariates(covariates, index)
+    terms = covariate_terms(covariates, index)
     if terms.columns and not asked:
         raise ValueError("covariates adjust an effect, so they need outcome= or survival=.")
     for name, (values, time, event) in asked.items():

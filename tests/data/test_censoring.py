@@ -119,3 +119,18 @@ def test_the_table_that_comes_back_reads_as_the_same():
     assert back.pain.dropna().tolist() == ["bad", "none"]
     back = back.astype({"pain": frame.pain.dtype})
     assert same_data(data, GroupedData.from_frame(back, "g", ["x", "pain"], {"a": ["n"]}, **roles))
+
+
+def test_a_limit_among_whole_numbers_leaves_no_gap_before_the_next_value():
+    limits = {"x": (1, 9)}
+    whole = read([0, 1, 2, 9, "ND"], limits=limits)
+    expected = [(-INF, 1.5), (-INF, 1.5), (NAN, NAN), (8.5, INF), (-INF, 1.5)]
+    np.testing.assert_array_equal(ends(whole), expected)
+    measured = read([1, 1.2, 9], limits=limits)
+    np.testing.assert_array_equal(ends(measured), [(-INF, 1), (NAN, NAN), (9, INF)])
+
+
+@pytest.mark.parametrize(("cells", "end"), [([1, 2, 3], 1.5), ([1, 1.2, 3], 1)])
+def test_a_new_row_at_the_limit_is_read_as_the_fitted_ones_were(cells, end):
+    variable = read(cells, limits={"x": (1, None)})._blocks[0].variables[0]
+    assert variable.read(pd.Series([1.0])).bounds[1, 0] == end
