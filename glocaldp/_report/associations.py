@@ -11,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-from .._outcomes.checks import FEW
 from .findings import answers
 from .results import Effects, Replication, Results
 from .wording import counted, in_series, named, p_equals
@@ -19,9 +18,9 @@ from .wording import counted, in_series, named, p_equals
 # %% ../../nbs/report/associations.ipynb #692ef866
 def clear_differences(lines: pd.DataFrame) -> pd.DataFrame:
     """The lines of a comparison that show a difference."""
-    lines = lines[(lines.p_adjusted < 0.05) & (lines.lower * lines.upper > 0)]
+    lines = lines[lines.p_adjusted < 0.05]
     if (lines.unit == "row").all() and lines.category.notna().all():
-        return lines[(lines.difference > 0) & (lines.rows >= FEW)]
+        return lines[lines.difference > 0]
     return lines
 
 
@@ -29,7 +28,7 @@ def _compared(results: Results) -> Iterator[str]:
     verdicts: dict[str, list[Any]] = {}
     for name, (lines, _) in results.comparisons.items():
         words = "could not be compared"
-        if lines is not None:
+        if lines is not None and lines.p_value.notna().any():
             words = "differ" if len(clear_differences(lines)) else "do not clearly differ"
             words += " within groups" * (results.grouped and lines.unit.iloc[0] == "row")
         verdicts.setdefault(words, []).append(name)

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from glocaldp import GLocalDP, GroupedData
 from glocaldp._groups import group_clusters
-from glocaldp._groups.comparisons import row_effects, row_means, share_effects
+from glocaldp._groups.comparisons import intervals_and_tests, row_effects, row_means, share_effects
 from glocaldp._groups.group_clusters import PRECISIONS, partition_groups, sample_types
 from glocaldp.studies import adjusted_rand_index
 
@@ -64,8 +64,8 @@ def test_types_are_recovered(kinds, rows):
 
 
 def alarms_are_five_in_a_hundred(effects):
-    t = np.array([(difference / error)[0, 0] for difference, error, *_ in effects])
-    alarms = (np.abs(t) > stats.t.isf(0.025, effects[0][-1])).sum()
+    t = np.array([(own.estimates / own.errors)[0, 0] for own in effects])
+    alarms = (np.abs(t) > stats.t.isf(0.025, effects[0].freedom)).sum()
     return stats.binomtest(alarms, len(t), 0.05).pvalue > 1e-4
 
 
@@ -81,6 +81,49 @@ def test_a_link_through_the_groups_raises_no_more():
         cluster, ill = rng.random((2, 300)) < (groups + 1) / 8
         effects.append(row_effects(np.eye(2)[None, 1 * cluster], 1.0 * ill[:, None], groups))
     assert alarms_are_five_in_a_hundred(effects)
+
+
+def p_values(effects):
+    """The p-values, each checked against its intervals."""
+    for level in (0.05, 0.002):
+        table = intervals_and_tests(effects, 1 - level)
+        assert ((table["p_value"] < level) == (table["lower"] * table["upper"] > 0)).all()
+    return table["p_value"]
+
+
+def holds_its_level(p):
+    return all(
+        stats.binomtest((p < level).sum(), len(p), level, "greater").pvalue > 1e-4
+        for level in (0.05, 0.005, 0.0005)
+    )
+
+
+@pytest.mark.parametrize("size", [5, 30, 200])
+@pytest.mark.parametrize("kind", ["rare", "common", "skewed", "two extremes"])
+def test_a_small_cluster_or_a_rare_value_gives_no_false_finding(kind, size):
+    rng, rows = np.random.default_rng(0), np.arange(400)
+    column = {
+        "rare": 1.0 * (rows < 5),
+        "common": 1.0 * (rows < 160),
+        "skewed": rng.lognormal(0, 1.5, 400),
+        "two extremes": np.r_[60, -60, rng.normal(size=398)],
+    }[kind]
+    shuffled = rng.permuted(np.tile(column, (4000, 1)), axis=1).T
+    effects = row_effects(1.0 * (rows < size)[None, :, None], shuffled, rows % 2)
+    assert holds_its_level(p_values(effects))
+
+
+def test_a_cluster_of_one_group_is_not_credited_to_that_groups_arm():
+    shares, treated = 0.1 * np.eye(20)[None], 1.0 * (np.arange(20) < 2)[:, None]
+    assert p_values(share_effects(shares, treated)).min() > 0.05  # the exact p-value is 0.1
+
+
+def test_draws_that_disagree_weaken_the_test_and_keep_the_sign():
+    rng = np.random.default_rng(0)
+    drawn = np.eye(2)[1 * (rng.random((20, 300)) < np.repeat([0.3, 0.7], 150))]
+    columns = rng.normal(size=(300, 200)) + np.outer(np.arange(300) >= 150, np.linspace(1, 4, 200))
+    effects = row_effects(drawn, columns, np.zeros(300, int))
+    assert (effects.estimates[:, 1] > 0).all() and 0 < (p_values(effects) < 0.002).mean() < 1
 
 
 def overlapping_rows(rng, rows=20_000):
@@ -159,6 +202,25 @@ def test_a_row_that_is_alone_in_its_group_is_named(trial):
     alone, *others = frame.index[frame.patient == 0]
     with pytest.warns(UserWarning, match=f"No other row in the group of row {alone} "):
         fit.compare(frame.age.drop(others))
+
+
+def test_too_few_rows_or_groups_get_a_warning_and_no_test(trial):
+    frame, fit, cluster = trial
+    tests = ["lower", "upper", "p_value", "p_adjusted"]
+    kinds = pd.Series(np.resize(["a", "b", "a"], 800), frame.index)
+    kinds[frame.index[frame.high][:2]] = "rare"
+    with pytest.warns(UserWarning, match="Fewer than 5 .* category 'rare'"):
+        table = fit.compare(kinds)
+    assert table[tests].isna().eq(table.category == "rare", axis=0).all(axis=None)
+    with (
+        pytest.warns(UserWarning, match="missing in row"),
+        pytest.warns(UserWarning, match=f"Fewer than 5 .* cluster {cluster}"),
+    ):
+        table = fit.compare(frame.age.drop(frame.index[frame.high][3:]))
+    assert table[tests].isna().all(axis=None)
+    with pytest.warns(UserWarning, match="Only one group is in category 'c'"):
+        table = fit.compare(dict(enumerate("aaaabbbc")))
+    assert table[tests].isna().eq(table.category == "c", axis=0).all(axis=None)
 
 
 def test_some_rows_are_not_mistaken_for_numbered_groups():
