@@ -114,6 +114,7 @@ class Fit:
         self._posterior = _saved.reported()
         self._uncut = _saved.posterior() if _saved.cut else self._posterior
         self._replica: Fit | None = None
+        self._replication: tuple[Fit, str, GroupedData, dict[str, pd.DataFrame]] | None = None
         self._answers: dict[tuple[Any, ...], Any] = {}
         self._estimates = {
             kind: name_clusters(self._posterior, *codes) for kind, codes in _saved.estimates.items()
@@ -587,7 +588,8 @@ class Fit:
             is the covariate's mean in the cluster, and `difference` compares it with the other
             clusters of the same groups. Both are then corrected for misclassification, as in
             `outcome`. Each difference has an interval and a `p_value`, and `p_adjusted` controls
-            the false discovery rate.
+            the false discovery rate. These are missing, with a warning, for a category or cluster
+            of fewer than five rows, and for a category of one group.
         """
         named, drawn = self._estimate(estimate), partial(self._once, drawn_probabilities, estimate)
         return compare(self._posterior, named, covariate, _probability(probability), drawn)
@@ -661,7 +663,7 @@ class Fit:
         """Whether each global cluster is found again in another cohort.
 
         The other cohort's rows are labelled twice: by this fit, and by a new fit of the same model
-        to that cohort. The new fit is kept, so a second call with another `by` is quick.
+        to that cohort. The last result is kept, so a second call with another `by` is quick.
 
         Parameters
         ----------
@@ -681,19 +683,25 @@ class Fit:
             it is `unfamiliar`, that is, unlike every known cluster.
         """
         by = one_of("by", by, ["cluster", "variable", "row"])
-        return self._replicated(other, estimate, cores, progress)[0][by]
+        return self._replicated(other, estimate, cores, progress)[0][by].copy()
 
     def _replicated(
         self, other: Any, estimate: str, cores: int | None = None, progress: bool = True
     ) -> tuple[dict[str, pd.DataFrame], "Fit"]:
-        """Every table of `replicate`, and the other cohort's own fit."""
+        """Every table of `replicate`, and the other cohort's own fit. The last are kept."""
         named, table = self._estimate(estimate), other.data if isinstance(other, Fit) else other
         cohort, rows = replication.read_cohort(self.data, table)
         if not isinstance(other, Fit):
             other = self._fitted_afresh(cohort, cores or self._cores, progress)
-        fresh = _labellings(other, self._count, estimate)
-        rows = self._saved.corrected(rows)[0]
-        return replication.replication(self._posterior, named, rows, *fresh), other
+        last = self._replication
+        if not (last and last[:2] == (other, estimate) and same_data(last[2], rows)):
+            fresh, corrected = (
+                _labellings(other, self._count, estimate),
+                self._saved.corrected(rows),
+            )
+            tables = replication.replication(self._posterior, named, corrected[0], *fresh)
+            last = self._replication = other, estimate, rows, tables
+        return last[3], other
 
     def _fitted_afresh(self, cohort: GroupedData, cores: int | None, progress: bool) -> "Fit":
         """The same model, fitted to another `cohort`. The last such fit is kept."""

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from glocaldp import GLocalDP, GroupedData
+from glocaldp._outcomes import replication
 from glocaldp._outcomes.replication import matches, valleys
 
 CLOUDS = {
@@ -73,6 +74,18 @@ def test_the_clusters_that_are_there_are_found(three):
     assert rows.unfamiliar[290:].all() and rows.unfamiliar[:290].sum() <= 2
     own = means.set_index(["global_cluster", "variable"]).loc[2, "x"]
     np.testing.assert_allclose([own["mean"], own.other_mean], 7, atol=4 / np.sqrt(100))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_last_result_is_kept_for_the_same_question_only(three, monkeypatch):
+    fit, calls, compute = three[0], [], replication.replication
+    monkeypatch.setattr(replication, "replication", lambda *a: calls.append(a) or compute(*a))
+    fit.replicate(fit)["found"] = None  # the caller's copy
+    assert fit.replicate(fit).found.all() and len(fit.replicate(fit, "row")) == 300
+    assert len(calls) == 1
+    fit.replicate(fit, estimate="vi")
+    fit.replicate(fit.cut(2), estimate="vi")
+    assert len(calls) == 3
 
 
 def test_another_cohort_needs_the_same_columns(three):
