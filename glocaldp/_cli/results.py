@@ -28,7 +28,7 @@ from .._report.page import report_html
 from .._report.results import Results
 from .._report.sections import shares_figure
 from .._tables.read_write import write_table
-from ..plots import plot_groups, plot_sharing, plot_trace, plot_tree
+from ..plots import plot_autocorrelation, plot_groups, plot_sharing, plot_trace, plot_tree
 
 # %% ../../nbs/cli/results.ipynb #d81ce3cc
 FILES = (
@@ -134,13 +134,15 @@ def _groups_figure(fit: Fit, level: str, estimate: str, columns: Sequence[Hashab
 
 
 def _trace_figure(fit: Fit) -> Any:
-    """The chains of each monitored quantity with its verdict, or a variational fit's bound."""
+    """Each monitored quantity's chains, verdict and autocorrelation, or a variational bound."""
     if fit.method == "variational":
         return fit.bound.plot(ax=new_figure(3), xlabel="step", ylabel="bound").figure
     verdicts = fit.diagnostics().verdict
-    figure = Figure((7, 2.2 * len(verdicts)), layout="constrained")
-    for m, (quantity, verdict) in enumerate(verdicts.items(), 1):
-        ax = plot_trace(fit, quantity, ax=figure.add_subplot(len(verdicts), 1, m))
+    figure = Figure((10, 2.2 * len(verdicts)), layout="constrained")
+    panels = figure.subplots(len(verdicts), 2, width_ratios=[2, 1])
+    for (ax, beside), (quantity, verdict) in zip(panels, verdicts.items(), strict=True):
+        plot_trace(fit, quantity, ax=ax)
+        plot_autocorrelation(fit, quantity, ax=beside)
         colour = "#b03000" if verdict == "fails" else "black"
         ax.set_title(f"{ax.get_title()}\n{verdict}", color=colour)
     return figure

@@ -218,7 +218,7 @@ def _follow_up(found: Findings, time: Any, event: Any) -> FollowUp:
             curves = panels[group, level] = curves_of(found.labels, time, event, level, group)
         heads = pd.DataFrame({"group": [group] * len(curves), "level": level})
         medians.append(heads.join(medians_of(curves)))
-        notes += [f"In group {group}, " * found.grouped + note for note in own]
+        notes += [f"In group {group}, " * (group is not None) + note for note in own]
     name = getattr(time, "name", None)
     return FollowUp(name, panels, pd.concat(medians, ignore_index=True), notes)
 
