@@ -13,7 +13,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._analysis.plot_style import cluster_color, cluster_marker, new_axes, plain
+from glocaldp._analysis.plot_style import (
+    cluster_color,
+    draw_strips,
+    new_axes,
+    plain,
+    point_style,
+    positions,
+)
 from ._analysis.risk_plot import draw_effects  # noqa: F401
 from ._analysis.tree_plot import draw_tree  # noqa: F401
 from ._analysis.type_plots import draw_shares  # noqa: F401
@@ -71,34 +78,7 @@ def _variables(fit: Fit, columns: Any, groups: Sequence[Any]) -> list[Variable]:
     by_name = {v.name: v for block in fit.data._blocks for v in block.variables}
     return [by_name[name] for name in names]
 
-# %% ../nbs/analysis/plots.ipynb #4b32eacd
-def _positions(
-    axis: Any, table: pd.DataFrame, variable: Variable, rng: np.random.Generator
-) -> np.ndarray:
-    """Label `axis` and place each row on it. Categories are jittered about their ticks."""
-    values = table[variable.name]
-    axis.set_label_text(plain(variable.name))
-    if variable.log:
-        getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
-    if variable.levels is None:
-        return values.to_numpy()
-    axis.set_ticks(range(len(variable.levels)), [plain(level) for level in variable.levels])
-    return variable.read(values).values + rng.uniform(-0.3, 0.3, len(values))
-
-
-def _strips(
-    ax: "Axes", clusters: np.ndarray, order: list[Any], rng: np.random.Generator
-) -> np.ndarray:
-    """Give the clusters in `order` a strip each, from the top, and jitter each row in its own."""
-    ax.set_yticks(range(len(order)), map(str, order))
-    ax.set(ylabel="cluster", ylim=(len(order) - 0.5, -0.5))
-    return pd.Index(order).get_indexer(clusters) + rng.uniform(-0.3, 0.3, len(clusters))
-
 # %% ../nbs/analysis/plots.ipynb #8d6d520f
-def _look(cluster: Any) -> dict[str, Any]:
-    return {"color": cluster_color(cluster), "marker": cluster_marker(cluster)}
-
-
 def _footnote(ax: "Axes", text: str) -> None:
     """Write below the label of the horizontal axis, where no point can be."""
     ax.annotate(
@@ -122,16 +102,21 @@ def _scatter(
     strips: list[Any],
 ) -> None:
     """Draw `rows` in two variables, or in one against the clusters listed in `strips`."""
-    rng = np.random.default_rng(0)
-    first, *rest = variables
-    x = _positions(ax.xaxis, table, first, rng)
-    y = _positions(ax.yaxis, table, rest[0], rng) if rest else _strips(ax, clusters, strips, rng)
-    shown = rows & ~np.isnan(x + y)
+    values = [
+        table[v.name].to_numpy() if v.levels is None else v.read(table[v.name]).values
+        for v in variables
+    ]
+    shown = rows & ~np.isnan(values).any(axis=0)
     size = float(np.clip(600 / math.sqrt(rows.sum()) - 10, 3, 22))
-    style: dict[str, Any] = {"s": size, "linewidths": 0, "rasterized": len(x) > 5000}
-    for cluster in cluster_order(clusters[rows]):
-        own = shown & (clusters == cluster)
-        ax.scatter(x[own], y[own], label=str(cluster), **_look(cluster), **style)
+    style: dict[str, Any] = {"s": size, "linewidths": 0, "rasterized": len(rows) > 5000}
+    if len(variables) == 1:
+        draw_strips(ax, variables[0], values[0][rows], clusters[rows], strips, **style)
+    else:
+        rng = np.random.default_rng(0)
+        x, y = map(positions, (ax.xaxis, ax.yaxis), variables, values, (rng, rng))
+        for cluster in cluster_order(clusters[rows]):
+            own = shown & (clusters == cluster)
+            ax.scatter(x[own], y[own], label=str(cluster), **point_style(cluster), **style)
     if hidden := rows.sum() - shown.sum():
         _footnote(ax, f"{hidden:,} with missing values not shown")
 
@@ -142,7 +127,7 @@ def _legend(owner: Any, clusters: np.ndarray, **where: Any) -> None:
 
     order = cluster_order(clusters)
     owner.legend(
-        [Line2D([], [], linestyle="", markersize=5, **_look(cluster)) for cluster in order],
+        [Line2D([], [], linestyle="", markersize=5, **point_style(cluster)) for cluster in order],
         map(str, order),
         ncols=math.ceil(len(order) / 12),
         frameon=False,
@@ -166,8 +151,9 @@ def plot_clusters(
     """Draw a scatter plot of the rows of all groups, or of one, coloured by cluster.
 
     `columns` names one or two variables: shared ones, or the local ones of `group`. By default
-    they are the first two shared measurements. One column gives a strip for each cluster.
-    Rows that lack a value are counted below the plot. `level="local"` needs a `group`.
+    they are the first two shared measurements. One column gives a strip for each cluster, with a
+    line at its median. Rows that lack a value are counted below the plot. `level="local"` needs a
+    `group`.
     """
     rows = _in_group(fit, group)
     clusters = _clusters(fit, level, group, estimate)

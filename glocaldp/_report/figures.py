@@ -21,7 +21,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
-from .._analysis.plot_style import cluster_color, cluster_marker, wrapped
+from .._analysis.plot_style import cluster_color, draw_strips, wrapped
 from .._data.blocks import Block
 from .._model.packing import modelled
 from .._posterior.estimate import cluster_order
@@ -176,29 +176,21 @@ def local_panels(results: Results, idle: bool = False, most: int = 12) -> list[t
 
 def draw_local(results: Results, group: Any, name: Any, ax: Axes) -> Axes:
     """One local variable against its group's local clusters."""
-    data, rng = results.data, np.random.default_rng(0)
+    data = results.data
     block, c = data._blocks[1 + data._position(group)], data.local[group].index(name)
     variable, seen = block.variables[c], ~np.isnan(block.values[:, c])
     values = block.values[seen, c]
-    codes, names = pd.factorize(results.labels.local_cluster.iloc[block.rows[seen]])
-    rows, order = some_rows(codes, 1500), cluster_order(names)
-    coded = not variable.log and not (values % 1).any()  # so that equal rows hide each other
-    for y, cluster in enumerate(order):
-        inside = codes == names.get_loc(cluster)
-        x = values[rows[inside[rows]]]
-        x = x + rng.uniform(-0.25, 0.25, len(x)) * coded
-        if variable.levels is None:
-            ax.vlines(np.median(values[inside]), y - 0.42, y + 0.42, color="black", linewidth=1.2)
-        look: dict[str, Any] = {"color": cluster_color(cluster), "marker": cluster_marker(cluster)}
-        heights = y + rng.uniform(-0.3, 0.3, len(x))
-        ax.scatter(x, heights, s=9, linewidths=0, rasterized=True, **look)
+    clusters = results.labels.local_cluster.to_numpy()[block.rows[seen]]
+    shown = np.isin(np.arange(len(values)), some_rows(pd.factorize(clusters)[0], 1500))
+    style: dict[str, Any] = {"s": 9, "linewidths": 0, "rasterized": True}
+    draw_strips(ax, variable, values, clusters, cluster_order(clusters), shown, **style)
     if variable.levels is not None:
         ticks = [wrapped(level_name(level), 12) for level in variable.levels]
         ax.set_xticks(range(len(ticks)), ticks, size=8, rotation=90 * (len(ticks) > 4))
-    elif variable.log or (values.min() > 0 and pd.Series(values).skew() > 3):
+    elif values.min() > 0 and pd.Series(values).skew() > 3:
         ax.set_xscale("log")
-    ax.set_yticks(range(len(order)), order, size=9)
-    ax.set(xlabel=wrapped(name, 36), ylabel="local cluster", ylim=(len(order) - 0.5, -0.5))
+    ax.tick_params("y", labelsize=9)
+    ax.set(xlabel=wrapped(name, 36), ylabel="local cluster")
     ax.set_title(wrapped(group, 32) * results.grouped, size=11)
     return ax
 
