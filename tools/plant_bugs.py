@@ -280,7 +280,7 @@ def caught(bug: Bug) -> bool:
         path.write_text(source.replace(bug.right, bug.wrong))
         command = [sys.executable, "-m", "pytest", bug.file, "-k", bug.test]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assertion = ">       assert " + "z.abs().max() < z_limit" * (bug.file == EXACT)
+    assertion = ">       assert z.abs().max() < z_limit" if bug.file == EXACT else "AssertionError"
     failed = done.returncode == 1 and assertion in done.stdout
     print(f"{'caught' if failed else 'MISSED'}: {bug.what}", flush=True)
     return failed
