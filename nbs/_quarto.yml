@@ -166,6 +166,7 @@ internals:
   - tree/valleys.ipynb
   - tree/local_evidence.ipynb
   - tree/joining.ipynb
+  - tree/selection.ipynb
   - tree/loading.ipynb
   - adapt/pilot.ipynb
   - adapt/pilot_state.ipynb

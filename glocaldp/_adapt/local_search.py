@@ -39,7 +39,7 @@ from .representation import Coordinates, measurements
 from .transforms import Binned, Transforms
 from .._base.workers import Monitor
 from .._model.scaling import centres_and_spreads
-from .._tree.joining import parted_by
+from .._tree.selection import parted_by
 
 # %% ../../nbs/adapt/local_search.ipynb #f591b4a1
 def terms_for(pilot: Pilot, b: int) -> Terms:

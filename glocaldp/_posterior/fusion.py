@@ -21,10 +21,11 @@ from .._mcmc.incomplete_rows import set_imputed
 from .._mcmc.state import has_local
 from .._model.full_covariance import cholesky
 from .._model.packing import Packed, private_copy
-from .._tree.joining import NO_GRAPH, NO_STRATA, Graph, Tree, build, least_depth, select
+from .._tree.joining import NO_GRAPH, NO_STRATA, Graph, Tree, build
 from .._tree.loading import Draw, global_tree, load, load_global, new_draw, rows_of
 from .._tree.local_evidence import Strata
 from .._tree.nodes import Nodes, mahalanobis
+from .._tree.selection import least_depth, select
 from .._tree.valleys import RULE, Rule
 
 # %% ../../nbs/posterior/fusion.ipynb #c3680502
