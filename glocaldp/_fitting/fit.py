@@ -309,8 +309,9 @@ class Fit:
         """Whether the global clusters are "separate" or "overlapping", or there are "none".
 
         Clusters are separate if the density between any two falls below 0.3 of the lower of their
-        peaks. If the rows show no clusters, the answer is "none" even when `cut`, or a covariance
-        or prior that you gave, has divided them.
+        peaks, in a typical draw. Other draws may still join two of them, and `report` names any
+        such pair. If the rows show no clusters, the answer is "none" even when `cut`, or a
+        covariance or prior that you gave, has divided them.
         """
         if self._count == 1 and self._saved.cut is None:
             return "none"

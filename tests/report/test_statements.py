@@ -3,7 +3,7 @@
 import html
 import re
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, combinations
 
 import numpy as np
 import pandas as pd
@@ -164,6 +164,49 @@ def test_the_opening_agrees_with_the_counts(results):
     assert "tell cluster" not in said([[59, 1], [30, 30], [30, 30]], contribution=apart)
     doubt = results.labels.assign(probability=np.where(results.codes == 1, 0.6, 1))
     assert "most rows of cluster 2." in said(results.counts.values, labels=doubt)
+
+
+@pytest.fixture(scope="module")
+def four_clouds():
+    rows = np.random.default_rng(0).normal(12 * (np.arange(200) % 4))
+    return GLocalDP().fit(GroupedData.from_arrays(np.split(rows, 2)), **SHORT)._findings()
+
+
+def opening(found):
+    """The verdict, and the answer on the number of clusters."""
+    told = answers(found)
+    return " ".join(told["Are there clusters?"]), " ".join(told["How many?"])
+
+
+def test_firm_clusters_are_called_separate_with_no_exception(results):
+    verdict, number = opening(results)
+    assert verdict.startswith("Yes. The global clusters are separate")
+    assert "be one" not in verdict + number
+
+
+@pytest.mark.parametrize("structure", ["separate", "overlapping"])
+@pytest.mark.parametrize(
+    ("chances", "start"),
+    [
+        ({(2, 4): 0.04}, "Yes. The global clusters"),
+        ({(2, 4): 0.47}, "Yes. Clusters 2 and 4 may really be one."),
+        ({(2, 4): 0.47, (1, 2): 0.1}, "Yes. Some of clusters 1, 2 and 4 may really be one."),
+        (
+            dict.fromkeys(combinations([1, 2, 3, 4], 2), 0.3),
+            "Perhaps. The global clusters may really be one.",
+        ),
+    ],
+)
+def test_the_verdict_names_the_clusters_that_draws_join(four_clouds, structure, chances, start):
+    """We pretend that these shares of the draws join some pairs of clusters."""
+    joined, depths = np.eye(4), np.full(3, 0.9 if structure == "separate" else 0.5)
+    for (a, b), chance in chances.items():
+        joined[a - 1, b - 1] = joined[b - 1, a - 1] = chance
+    judged = four_clouds.verdict._replace(structure=structure, depths=depths)
+    verdict, number = opening(replace(four_clouds, joined=joined, verdict=judged))
+    assert verdict.startswith(start) and ("be one" in verdict) == ("be one" in number)
+    assert "be one" not in verdict or "The global clusters are separate" not in verdict
+    assert ("few rows lie between" in verdict) == (structure == "separate")
 
 
 def test_a_comparison_shows_counts_and_only_clear_differences(frame, fit):
