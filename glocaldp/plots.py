@@ -29,7 +29,7 @@ from ._data.blocks import Block, block_rows
 from ._data.grouped_data import GroupedData
 from ._data.variables import Variable
 from ._fitting.fit import Fit
-from ._fitting.gathering import labelled_counts
+from ._groups.proportions import labelled_counts
 from ._posterior.densities import density_band
 from ._posterior.diagnostics import monitored, r_hat_text
 from ._posterior.estimate import cluster_order

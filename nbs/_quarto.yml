@@ -213,6 +213,7 @@ internals:
   - groups/shifted_copies.ipynb
   - fitting/model.ipynb
   - fitting/fit.ipynb
+  - fitting/state.ipynb
   - fitting/engines.ipynb
   - fitting/first_fit.ipynb
   - fitting/adapting.ipynb

@@ -77,7 +77,7 @@ def results_of(fit: Fit) -> Results:
     extras = fit._saved.extras or NO_EXTRAS
     columns, replica = extras.columns, fit._saved.replica
     return fit._results(
-        extras.estimate,
+        estimate=extras.estimate,
         compare=columns[extras.compared],
         survival=tuple(columns[name] for name in extras.survival) or None,
         outcome=columns[list(extras.outcomes)],

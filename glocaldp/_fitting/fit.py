@@ -7,9 +7,6 @@ __all__ = ['Fit', 'load']
 
 # %% ../../nbs/fitting/fit.ipynb #59000693
 import os
-from collections.abc import Callable
-from functools import cached_property, partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,57 +14,35 @@ import numpy as np
 import pandas as pd
 
 from .._base.checks import finite, one_of, warn, whole
-from .._base.workers import announcing, core_count
-from .._cuts.cutting import certainties
-from .._cuts.hierarchy import Hierarchy, hierarchy_of, structure_of, tree_table
 from .._data.grouped_data import GroupedData
-from . import batches, choices, gathering
-from .engines import extend, fit_again, running, with_cut
-from .stability import refits_of, stability_tables
-from .storage import Saved, read, write
-from .stored_table import same_data
+from . import batches, choices
+from .engines import extend, running
+from .gathering import gather_findings, gather_results
+from .state import FitState
+from .storage import read, write
 from .._groups.comparisons import compare
 from .._groups.group_clusters import group_clusters
 from .._groups.proportions import proportions
 from .._groups.shifted_copies import shifted_copies
-from .._outcomes import effects, replication
-from .._outcomes.probabilities import drawn_probabilities
-from .._outcomes.row_values import covariate_terms, read_outcome, read_weights
+from .._outcomes.effects import effects, read_request
+from .._outcomes.row_values import read_weights
 from .._posterior import densities, prediction, profiles, relevance, uncertainty
-from .._posterior.contribution import contribution, undecided
+from .._posterior.contribution import contribution
 from glocaldp._posterior.diagnostics import (
     ConvergenceWarning,
     chain_agreement,
-    diagnose,
     dispute,
-    full_levels,
     not_converged,
-    rivals,
-    truncation_problems,
     warn_of_truncation,
 )
-from glocaldp._posterior.estimate import (
-    ESTIMATES,
-    Estimate,
-    annotate,
-    by_size,
-    estimate_clusters,
-    estimate_global,
-    label_frame,
-    marked,
-    name_clusters,
-)
+from .._posterior.estimate import annotate
 from .._posterior.sample import trace
 from .._posterior.uncertainty import CredibleBall
-from .._report.advice import CODE
 from .._report.display import short_html
-from .._report.results import SHOWN, Findings, Replication, Results, Verdict
+from .._report.results import SHOWN, Findings, Results
 
 # %% ../../nbs/fitting/fit.ipynb #d9a369dd
 _STILL_RISING = "The variational bound was still rising when the fit stopped. Raise max_iterations."
-_UNSETTLED_COHORT = (
-    "The fit of the other cohort did not converge. Fit it for longer, and pass that fit."
-)
 
 
 def _level(level: str) -> str:
@@ -82,25 +57,8 @@ def _check_new(path: str | os.PathLike[str], overwrite: bool) -> None:
 def _probability(probability: float) -> float:
     return finite("probability", probability, above=0, below=1)
 
-
-def _warn_if_fitted(outcome: Any, data: GroupedData) -> None:
-    if (name := getattr(outcome, "name", None)) in chain(data.shared, *data.local.values()):
-        warn(f"The clusters were made from {name!r}, so they are bound to differ in it.")
-
-
-def _labellings(other: "Fit", count: int, estimate: str) -> tuple[list[np.ndarray], bool]:
-    """The global codes of `other`, and also of its cut at `count` if that is another number.
-
-    Also returns whether the first were selected by evidence, as those of an uncut default fit are.
-    """
-    fits = [other]
-    if other._count != count:
-        fits.append(other.cut(min(count, other._hierarchy.most)))
-    codes = [fit.labels(estimate=estimate).global_cluster.to_numpy() - 1 for fit in fits]
-    return codes, other._saved.clusters is not None and other._saved.cut is None
-
 # %% ../../nbs/fitting/fit.ipynb #8f5261a1
-class Fit:
+class Fit(FitState):
     """A fitted model. Get one from `GLocalDP.fit` or `load`.
 
     Many methods take `estimate`, which says how one clustering is chosen from the posterior draws.
@@ -108,17 +66,6 @@ class Fit:
     "paper" takes the best single draw under the first loss, as the paper does. Given the same
     `estimate`, all methods use the same names for the clusters.
     """
-
-    def __init__(self, _saved: Saved, _cores: int | None = None):
-        self._saved, self._cores = _saved, _cores
-        self._posterior = _saved.reported()
-        self._uncut = _saved.posterior() if _saved.cut else self._posterior
-        self._replica: Fit | None = None
-        self._replication: tuple[Fit, str, GroupedData, dict[str, pd.DataFrame]] | None = None
-        self._answers: dict[tuple[Any, ...], Any] = {}
-        self._estimates = {
-            kind: name_clusters(self._posterior, *codes) for kind, codes in _saved.estimates.items()
-        }
 
     # The table, and what was learned from it
 
@@ -194,7 +141,7 @@ class Fit:
     @property
     def converged(self) -> bool:
         """Whether every diagnostic passed or, in a variational fit, the bound stopped rising."""
-        return self._saved.finished if self.method == "variational" else bool(self._checks.ok.all())
+        return self._converged
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat, effective sample sizes (ESS) and Monte Carlo errors, and whether they pass.
@@ -272,14 +219,6 @@ class Fit:
         longer = Fit(saved, cores)
         return (longer.cut(self._saved.cut.number) if self._saved.cut else longer)._warned()
 
-    @cached_property
-    def _checks(self) -> pd.DataFrame:
-        return diagnose(self._posterior) if self._saved.checks is None else self._saved.checks
-
-    @cached_property
-    def _rivals(self) -> pd.DataFrame:
-        return rivals(self._posterior, self._estimate("least_squares"), self._cores)
-
     def _dispute(self) -> str:
         return dispute(self._rivals, self.labels().global_cluster)
 
@@ -313,9 +252,7 @@ class Fit:
         such pair. If the rows show no clusters, the answer is "none" even when `cut`, or a
         covariance or prior that you gave, has divided them.
         """
-        if self._count == 1 and self._saved.cut is None:
-            return "none"
-        return structure_of(self._hierarchy, self._count, bool(self._saved.clusters))
+        return self._structure
 
     def tree(self) -> pd.DataFrame:
         """The evidence for each number of global clusters that `cut` can give.
@@ -340,10 +277,7 @@ class Fit:
         ValueError
             If the fit cannot be cut into so many clusters. The message gives the largest number.
         """
-        cores = core_count(self._cores)
-        fit = Fit(with_cut(self._saved, self._uncut, self._hierarchy, clusters, cores), self._cores)
-        fit._uncut = self._uncut  # which may have learned its coordinates by now
-        return fit
+        return self._cut(clusters)
 
     def components(self) -> "Fit":
         """The same fit, with each Gaussian component reported as a cluster of its own.
@@ -356,22 +290,6 @@ class Fit:
         unfused = self._saved.unreported()._replace(fuses=not self._saved.settings.adapts)
         return Fit(unfused, self._cores)
 
-    @property
-    def _count(self) -> int:
-        """The number of global clusters, which is a level of the tree."""
-        return len(np.unique(self._global_clusters))
-
-    @cached_property
-    def _hierarchy(self) -> Hierarchy:
-        if self._saved.hierarchy:
-            return self._saved.hierarchy
-        with announcing():
-            return hierarchy_of(self._uncut, by_size(self._global_clusters), self._cores)
-
-    @cached_property
-    def _tree(self) -> pd.DataFrame:
-        return tree_table(self._hierarchy, certainties(self._uncut, self._hierarchy))
-
     # Labels and their uncertainty
 
     def labels(self, *, estimate: str = "least_squares") -> pd.DataFrame:
@@ -381,8 +299,7 @@ class Fit:
         in one group is not "1a" in another. A row that lacks all its local values is put in the
         largest local cluster of its global one, which is only a guess: see `membership`.
         """
-        named = self._estimate(estimate)
-        return marked(label_frame(self._posterior, named), undecided(self._posterior, named))
+        return self._labels(estimate)
 
     def membership(
         self,
@@ -464,37 +381,8 @@ class Fit:
             which the index is 0.5 or less. With `by="row"`, `consensus` is the share of refits in
             which the row stays with its cluster; a cluster's is the mean of its rows'.
         """
-        by, named = one_of("by", by, ["cluster", "row"]), self._estimate(estimate)
-        if (refits := self._saved.refits) is None:
-            with running(cores or self._cores, progress) as options:
-                refits = refits_of(self._saved, options)
-            self._saved = self._saved._replace(refits=refits)
-        codes = self._posterior.unpack(named.global_codes)
-        return stability_tables(codes, refits, self.data.index)[by]
-
-    def _estimate(self, kind: str) -> Estimate:
-        if one_of("estimate", kind, ESTIMATES) not in self._estimates:
-            parents = self._global_clusters if kind == ESTIMATES[0] else self._estimate_global(kind)
-            self._estimates[kind] = estimate_clusters(self._posterior, kind, self._cores, parents)
-        return self._estimates[kind]
-
-    def _estimate_global(self, kind: str) -> np.ndarray:
-        if (cut := self._saved.cut) and (tree := self._saved.hierarchy):
-            return tree.level(cut.number)[tree.leaves]
-        return estimate_global(self._posterior, kind, self._cores)
-
-    @cached_property
-    def _global_clusters(self) -> np.ndarray:
-        """Those of the default estimate, found without the cost of the local ones."""
-        known = self._estimates.get(ESTIMATES[0])
-        return known.global_codes if known else self._estimate_global(ESTIMATES[0])
-
-    def _once(self, compute: Callable[..., Any], estimate: str, *more: str) -> Any:
-        """`compute` of the draws and an estimate. It is slow, so its answer is kept."""
-        named, key = self._estimate(estimate), (compute, estimate, *more)
-        if key not in self._answers:
-            self._answers[key] = compute(self._posterior, named, *more)
-        return self._answers[key]
+        by = one_of("by", by, ["cluster", "row"])
+        return self._stability(estimate, cores, progress)[by]
 
     # What the clusters are like
 
@@ -592,8 +480,8 @@ class Fit:
             the false discovery rate. These are missing, with a warning, for a category or cluster
             of fewer than five rows, and for a category of one group.
         """
-        named, drawn = self._estimate(estimate), partial(self._once, drawn_probabilities, estimate)
-        return compare(self._posterior, named, covariate, _probability(probability), drawn)
+        named, probability = self._estimate(estimate), _probability(probability)
+        return compare(self._posterior, named, covariate, probability, self._drawn(estimate))
 
     def outcome(
         self,
@@ -640,17 +528,10 @@ class Fit:
             clusters have any effect. At the local level, `p_beyond_columns` tests whether a group's
             local clusters add anything to its local columns used as covariates.
         """
-        _warn_if_fitted(outcome, self.data)
-        request = effects.Request(
-            read_outcome(outcome, time, event, self.data.index),
-            covariate_terms(adjust, self.data.index),
-            read_weights(weights, self.data.index),
-            _level(level),
-            bool(within_groups),
-            _probability(probability),
+        request = read_request(
+            self.data, outcome, time, event, adjust, weights, level, within_groups, probability
         )
-        named, drawn = self._estimate(estimate), partial(self._once, drawn_probabilities, estimate)
-        return effects.effects(self._posterior, named, request, drawn)
+        return effects(self._posterior, self._estimate(estimate), request, self._drawn(estimate))
 
     def replicate(
         self,
@@ -685,33 +566,6 @@ class Fit:
         """
         by = one_of("by", by, ["cluster", "variable", "row"])
         return self._replicated(other, estimate, cores, progress)[0][by].copy()
-
-    def _replicated(
-        self, other: Any, estimate: str, cores: int | None = None, progress: bool = True
-    ) -> tuple[dict[str, pd.DataFrame], "Fit"]:
-        """Every table of `replicate`, and the other cohort's own fit. The last are kept."""
-        named, table = self._estimate(estimate), other.data if isinstance(other, Fit) else other
-        cohort, rows = replication.read_cohort(self.data, table)
-        if not isinstance(other, Fit):
-            other = self._fitted_afresh(cohort, cores or self._cores, progress)
-        last = self._replication
-        if not (last and last[:2] == (other, estimate) and same_data(last[2], rows)):
-            fresh, corrected = (
-                _labellings(other, self._count, estimate),
-                self._saved.corrected(rows),
-            )
-            tables = replication.replication(self._posterior, named, corrected[0], *fresh)
-            last = self._replication = other, estimate, rows, tables
-        return last[3], other
-
-    def _fitted_afresh(self, cohort: GroupedData, cores: int | None, progress: bool) -> "Fit":
-        """The same model, fitted to another `cohort`. The last such fit is kept."""
-        if self._replica is None or not same_data(self._replica.data, cohort):
-            with running(cores, progress) as options:
-                self._replica = Fit(fit_again(self._saved, cohort, self.seed, options), cores)
-            if not self._replica.converged:
-                warn(_UNSETTLED_COHORT, ConvergenceWarning)
-        return self._replica
 
     # New rows and densities
 
@@ -805,7 +659,7 @@ class Fit:
 
         _check_new(path, overwrite)
         asked = compare, survival, outcome, covariates, weights, replicate
-        write_report(self._results(estimate, SHOWN, *asked), path)
+        write_report(gather_results(self, estimate, SHOWN, *asked), path)
 
     def annotate(
         self, adata: Any, *, prefix: str = "", text: bool = False, estimate: str = "least_squares"
@@ -830,82 +684,11 @@ class Fit:
     def _repr_html_(self) -> str:
         return short_html(self._findings())
 
-    def _with_estimates(self) -> Saved:
-        self._estimate("least_squares")
-        estimates = {
-            kind: np.array([named.global_codes, named.local_codes], dtype=np.int32)
-            for kind, named in self._estimates.items()
-        }
-        return self._saved._replace(estimates=estimates)
+    def _findings(self) -> Findings:
+        return gather_findings(self)
 
-    def _findings(self, estimate: str = ESTIMATES[0]) -> Findings:
-        """The part of the record of results that the opening sentences need."""
-        saved, posterior, named = self._saved, self._posterior, self._estimate(estimate)
-        notes = [note for note in saved.notes if not note.startswith("Not converged")]
-        copies = shifted_copies(self._uncut)
-        return Findings(
-            **gathering.cluster_findings(posterior, named, self.labels(estimate=estimate)),
-            setup=gathering.setup_of(saved, self._uncut, estimate, self.converged),
-            verdict=Verdict(
-                **gathering.valleys(self._hierarchy, self._count, named),
-                structure=self.structure,
-                asked=saved.cut.number if saved.cut else None,
-                follows=gathering.followed(posterior, named),
-                copies=bool(copies),
-            ),
-            sharing=self.sharing(estimate=estimate),
-            contribution=self.contribution(estimate=estimate),
-            outliers=self.outliers(),
-            diagnostics=None if self.method == "variational" else self.diagnostics(),
-            stability=None if saved.refits is None else self.stability(estimate=estimate),
-            truncated=full_levels(self._uncut),
-            warnings=[*notes, *truncation_problems(self._uncut), *filter(None, [copies])],
-            description=repr(self),
-        )
-
-    def _results(
-        self,
-        estimate: str = ESTIMATES[0],
-        most: int | None = None,
-        compare: Any = None,
-        survival: Any = None,
-        outcome: Any = None,
-        covariates: Any = None,
-        weights: Any = None,
-        replicate: Any = None,
-    ) -> Results:
-        """The record of results, for all variables or the `most` relevant. See `report`."""
-        found, named = self._findings(estimate), self._estimate(estimate)
-        sorts = len(found.counts) > 4 and len(found.sizes) > 1  # fewer are compared at a glance
-        relate = partial(self.outcome, weights=weights, estimate=estimate)
-        related = gathering.outcomes(found, relate, survival, outcome, covariates)
-        compared = gathering.comparisons(found, partial(self.compare, estimate=estimate), compare)
-        analyses = [*compared.values(), *(a for own in related["effects"] for a in own[2:] if a)]
-        found.warnings.extend(filter(CODE.search, chain(*(own.notes for own in analyses))))
-        again = None
-        if replicate is not None:
-            tables, other = self._replicated(replicate, estimate)
-            again = Replication(
-                tables["cluster"], tables["variable"], tables["row"], other.converged
-            )
-        scaled = read_weights(weights, self.data.index)
-        return Results(
-            **vars(found),
-            **gathering.cluster_tables(self._posterior, named, found.contribution, most, scaled),
-            **related,
-            guessed=undecided(self._posterior, named),
-            hierarchy=self._hierarchy,
-            level=self._count,
-            tree=self.tree(),
-            proportions=self.proportions(weights=weights, estimate=estimate),
-            types=self.group_clusters(estimate=estimate) if sorts else None,
-            choices=self.choices(),
-            weights=None
-            if weights is None
-            else str(getattr(weights, "name", None) or "survey weights"),
-            comparisons=compared,
-            replication=again,
-        )
+    def _results(self, **asked: Any) -> Results:
+        return gather_results(self, **asked)
 
 # %% ../../nbs/fitting/fit.ipynb #5923b37b
 def load(path: str | os.PathLike[str]) -> Fit:

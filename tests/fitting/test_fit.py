@@ -65,7 +65,7 @@ def test_the_default_run_converges_and_reports_it(clinic):
 def test_the_tree_does_not_wait_for_the_local_clusters(uncertain, monkeypatch):
     uncertain.labels()
     expected = uncertain.tree()
-    monkeypatch.delattr("glocaldp._fitting.fit.estimate_clusters")
+    monkeypatch.delattr("glocaldp._fitting.state.estimate_clusters")
     fresh = Fit(uncertain._saved)
     assert fresh.tree().equals(expected) and fresh.structure == uncertain.structure
 
