@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .batch_correction import least_value, log_jacobian, shifted_block
-from .conditional import Predictors, column_means, without_clusters
+from .conditional import Predictors, without_clusters
 from .local_mixture import Mixture, Table, table_of
 from glocaldp._adapt.local_search import (
     best_mixture,
@@ -125,11 +125,9 @@ class CovariateEffects(NamedTuple):
 def _completed(pilot: Pilot, labels: np.ndarray, rng: Generator) -> Table:
     """The table to search, with the cells that are intervals drawn within the clusters `labels`."""
     block, covariates, terms = pilot.block(1), pilot.predictors(1), terms_for(pilot, 1)
-    assert block.bounds is not None
     design, q = terms.values(*covariates), pilot.values[1].shape[1]
-    design, prices = design - column_means(design), terms.prices(len(design))
-    values = regress(block.values[:, :q], block.bounds[..., :q], design, prices, labels).completed
-    block = block._replace(values=np.hstack([values, block.values[:, q:]]), bounds=None)
+    fit = regress(block.values[:, :q], pilot.bounds[1], design, terms.prices(len(design)), labels)
+    block = block._replace(values=np.hstack([fit.completed, block.values[:, q:]]), bounds=None)
     return table_of(block, covariates, *without_clusters(block, covariates, terms), rng)
 
 
@@ -236,7 +234,6 @@ def _learn(data: GroupedData, block: Block) -> Adjustment | None:
 
     terms, rows = terms_for(pilot, 1), np.flatnonzero(pilot.labels(1) >= 0)
     design, own = terms.values(*pilot.predictors(1))[rows], table._blocks[1].take(rows)
-    design -= (centre := column_means(design))
     prices = np.where(terms.straight & wide, 0, terms.prices(len(rows)))
     values = coordinates.apply(own).clip(-REACH, REACH)
     slopes = regress(values, coordinates.bounds(own), design, prices, pilot.labels(1)[rows]).slopes
@@ -246,7 +243,7 @@ def _learn(data: GroupedData, block: Block) -> Adjustment | None:
     return Adjustment(
         coordinates._replace(columns=columns),
         terms.take(kept),
-        centre[kept],
+        design[:, kept].mean(axis=0),
         slopes[kept],
         np.array([least_value(block, c, np.arange(len(block.rows))) for c in columns]),
         moved * np.array([_step(block, c) for c in columns]),
