@@ -226,9 +226,7 @@ internals:
   - fitting/storage.ipynb
   - fitting/stored_table.ipynb
   - analysis/plot_style.ipynb
-  - analysis/type_plots.ipynb
-  - analysis/tree_plot.ipynb
-  - analysis/risk_plot.ipynb
+  - analysis/drawings.ipynb
   - analysis/cluster_rows.ipynb
   - analysis/gene_tests.ipynb
   - analysis/replicates.ipynb

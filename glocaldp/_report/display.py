@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._analysis.risk_plot import effects_in_words
+from .._analysis.drawings import effects_in_words
 from .advice import advice, folded
 from .associations import all_answers
 from .findings import ADDED, MARKS, answers

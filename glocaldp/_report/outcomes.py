@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis.risk_plot import draw_effects, effects_in_words
+from .._analysis.drawings import draw_effects, effects_in_words
 from .._outcomes.checks import FEW
 from .._outcomes.row_values import NUMBER, SURVIVAL
 from .._posterior.estimate import parse_name

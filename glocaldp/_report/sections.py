@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis.tree_plot import draw_tree
-from .._analysis.type_plots import draw_shares
+from .._analysis.drawings import draw_shares, draw_tree
 from . import figures
 from .cluster_table import with_share
 from .findings import LISTED, NOTABLE, marks_in_words
