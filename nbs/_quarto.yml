@@ -204,7 +204,6 @@ internals:
   - outcomes/row_values.ipynb
   - outcomes/probabilities.ipynb
   - outcomes/regressions.ipynb
-  - outcomes/inference.ipynb
   - outcomes/checks.ipynb
   - outcomes/replication.ipynb
   - groups/proportions.ipynb

@@ -18,16 +18,16 @@ from .._base.checks import finite, listing, one_of, warn
 from .._data.blocks import Block
 from .._data.grouped_data import GroupedData
 from . import checks
-from glocaldp._outcomes.inference import (
+from .probabilities import Drawn, given_covariates
+from glocaldp._outcomes.regressions import (
     CoxRegression,
+    Problem,
     Regression,
     combined,
     regression_of,
     score_statistic,
     solve,
 )
-from .probabilities import Drawn, given_covariates
-from .regressions import Problem
 from glocaldp._outcomes.row_values import (
     NUMBER,
     SURVIVAL,

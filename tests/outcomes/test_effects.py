@@ -9,9 +9,8 @@ import pytest
 from scipy import special, stats
 
 from glocaldp import GLocalDP, GroupedData
-from glocaldp._outcomes.inference import combined, regression_of, score_statistic, solve
 from glocaldp._outcomes.probabilities import given_covariates
-from glocaldp._outcomes.regressions import Problem
+from glocaldp._outcomes.regressions import Problem, combined, regression_of, score_statistic, solve
 from glocaldp._outcomes.row_values import NUMBER, SURVIVAL, YES_OR_NO, Outcome
 from glocaldp.plots import plot_effects
 
