@@ -13,7 +13,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -123,10 +122,17 @@ def _further_tables(fit: Fit, estimate: str) -> Iterator[tuple[str, pd.DataFrame
 _PANELS = 16
 
 
-def _groups_figure(fit: Fit, level: str, estimate: str, columns: Sequence[Hashable] | None) -> Any:
+def _plotted(fit: Fit, results: Results) -> Sequence[Hashable] | None:
+    """The columns that were asked for, or else the two most relevant of many measurements."""
+    numbers = {v.name for v in fit.data._blocks[0].variables if v.levels is None}
+    leading = [name for name in results.relevance.index if name in numbers]
+    return (fit._saved.extras or NO_EXTRAS).plotted or (leading[:2] if leading[2:] else None)
+
+
+def _groups_figure(fit: Fit, results: Results, level: str) -> Any:
     """A panel for each of the largest groups."""
-    groups, sizes = fit.data.groups, np.bincount(fit.data._codes)
-    largest = [groups[j] for j in np.sort(np.argsort(-sizes, kind="stable")[:_PANELS])]
+    groups, columns, estimate = fit.data.groups, _plotted(fit, results), results.setup.estimate
+    largest = [groups[j] for j in results.largest(groups, _PANELS)]
     figure = plot_groups(fit, columns, level=level, groups=largest, estimate=estimate)[0].figure
     if len(groups) > _PANELS:
         figure.suptitle(f"The {_PANELS} largest of {len(groups):,} groups")
@@ -148,21 +154,13 @@ def _trace_figure(fit: Fit) -> Any:
     return figure
 
 
-def _plotted(fit: Fit, results: Results) -> Sequence[Hashable] | None:
-    """The columns that were asked for, or else the two most relevant of many measurements."""
-    numbers = {v.name for v in fit.data._blocks[0].variables if v.levels is None}
-    leading = [name for name in results.relevance.index if name in numbers]
-    return (fit._saved.extras or NO_EXTRAS).plotted or (leading[:2] if leading[2:] else None)
-
-
 def _figures(fit: Fit, results: Results) -> Iterator[tuple[str, Any]]:
-    estimate, columns = results.setup.estimate, _plotted(fit, results)
-    yield "clusters.png", _groups_figure(fit, "global", estimate, columns)
+    yield "clusters.png", _groups_figure(fit, results, "global")
     if fit.data.local:
         yield "local_clusters.png", local_variables(results)
     else:
-        yield "local_clusters.png", _groups_figure(fit, "local", estimate, columns)
-    yield "sharing.png", plot_sharing(fit, estimate=estimate).figure
+        yield "local_clusters.png", _groups_figure(fit, results, "local")
+    yield "sharing.png", plot_sharing(fit, estimate=results.setup.estimate).figure
     yield "group_clusters.png", shares_figure(results)[0].figure
     yield "tree.png", plot_tree(fit).figure
     yield "trace.png", _trace_figure(fit)

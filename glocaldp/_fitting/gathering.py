@@ -20,7 +20,7 @@ from .._adapt.ordering import PILOT_ROWS
 from .._adapt.representation import is_conditional, learned_in
 from .._base.checks import warn
 from .._cuts.hierarchy import nesting, sides_of
-from .choices import choices, description, learned_blocks, outliers, transformed
+from .choices import choices, description, outliers, projections, transformed
 from .state import FitState
 from .._groups.comparisons import aligned, as_columns, compare
 from .._groups.group_clusters import group_clusters
@@ -55,7 +55,6 @@ def _setup(fit: FitState, estimate: str) -> Setup:
     saved, uncut = fit._saved, fit._uncut
     kept, schedule, adapts = saved.run.sweeps, saved.schedule, saved.settings.adapts
     thin = schedule.thin or (int(kept[1] - kept[0]) if len(kept) > 1 else 1)
-    blocks = [(group, block, own.coordinates) for group, block, own in learned_blocks(uncut)]
     return Setup(
         settings=saved.settings,
         method=saved.method,
@@ -72,11 +71,7 @@ def _setup(fit: FitState, estimate: str) -> Setup:
         estimate=estimate,
         missing=saved.missing,
         transformed=transformed(uncut),
-        projections={
-            group: (own.dimensions, len(own.columns))
-            for group, _, own in blocks
-            if own.projection is not None
-        },
+        projections=projections(uncut),
         subsample=PILOT_ROWS if adapts and len(saved.data) > PILOT_ROWS else None,
         conditional=bool(saved.data.local) and is_conditional(uncut.layout),
         fused=uncut.unfused is not None,

@@ -20,6 +20,7 @@ from .._data.grouped_data import GroupedData
 from .engines import fit_again
 from .storage import Saved
 from .._mcmc.running import fixed_length
+from .._outcomes.replication import jaccard_indices
 from .._posterior.estimate import by_size, estimate_level
 from .._posterior.least_squares import cross_table
 
@@ -80,7 +81,7 @@ def stability_tables(
     for own, line, again in zip(jaccards, agrees, refits, strict=True):
         ours, theirs = codes[again >= 0], again[again >= 0]
         both = cross_table(ours, theirs, (count, theirs.max() + 1))
-        scores = both / (both.sum(axis=1, keepdims=True) + both.sum(axis=0) - both)
+        scores = jaccard_indices(both)
         own[:] = np.where(both.any(axis=1), scores.max(axis=1), np.nan)
         line[again >= 0] = (scores.argmax(axis=1)[ours] == theirs) & (
             both.argmax(axis=0)[theirs] == ours

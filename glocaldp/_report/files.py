@@ -86,7 +86,6 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
     }
     shared = results.relevance.reset_index().assign(level="global")
     relevance = pd.concat([shared, results.local_relevance.assign(level="local")])
-    counts = results.counts.to_numpy()
     files = {
         "labels.csv": with_ids(results.labels),
         "clusters.csv": _for_spreadsheets(results.statistics, bool(results.weights)),
@@ -95,9 +94,7 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
         "local_clusters_tidy.csv": _stacked(local, "group", STATISTICS),
         "marks.csv": results.marks,
         "relevance.csv": relevance[["level", "group", "variable", "relevance", "overall"]],
-        "proportions.csv": results.proportions.assign(
-            labelled_share=np.ravel(counts / counts.sum(axis=1, keepdims=True))
-        ),
+        "proportions.csv": results.proportions.assign(labelled_share=np.ravel(results.shares)),
         "sharing.csv": results.sharing.reset_index(),
         "contribution.csv": _contribution(results.contribution),
         "tree.csv": tree.assign(into=[" and ".join(map(str, x)) for x in tree.into]).reset_index(),

@@ -128,6 +128,16 @@ class Findings:
         return self.counts.sum()
 
     @property
+    def shares(self) -> pd.DataFrame:
+        """The `counts` as shares of each group."""
+        return self.counts.div(self.counts.sum(axis=1), axis=0)
+
+    def largest(self, groups: list[Any], most: int) -> list[int]:
+        """The positions of the `most` largest of some `groups`, in their own order."""
+        sizes = self.counts.sum(axis=1).to_numpy()
+        return sorted(sorted(map(self.data._position, groups), key=lambda j: -sizes[j])[:most])
+
+    @property
     def codes(self) -> np.ndarray:
         """Each row's global cluster, from 0."""
         return self.labels.global_cluster.to_numpy() - 1

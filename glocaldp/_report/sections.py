@@ -117,18 +117,12 @@ def tree(results: Results) -> Iterator[Part]:
 _GROUPS = 40
 
 
-def _largest(results: Results, groups: list[Any], most: int) -> list[int]:
-    """The positions of the largest of some groups, in their own order."""
-    sizes = results.counts.sum(axis=1).to_numpy()
-    return sorted(sorted(map(results.data._position, groups), key=lambda j: -sizes[j])[:most])
-
-
 def shares_figure(results: Results) -> tuple[Any, str]:
     """The groups' shares as bars, and their caption."""
     counts, types = results.counts, results.types
     caption = "The counts above, as shares of each group."
     if types is not None and 1 < types.group_cluster.max() < len(types):
-        shares = counts.div(counts.sum(axis=1), axis=0).groupby(types.group_cluster.to_numpy())
+        shares = results.shares.groupby(types.group_cluster.to_numpy())
         caption += (
             " Groups whose shares resemble one another more than the rest form a type, though "
             f"within a type a share still differs by up to "
@@ -148,7 +142,7 @@ def _by_group(results: Results, cells: list[str]) -> pd.DataFrame:
     frame = pd.DataFrame(np.reshape(cells, counts.shape), columns=counts.columns)
     frame = frame.add_prefix("Cluster ")
     frame.insert(0, "Group" * results.grouped, counts.index if results.grouped else "Share, %")
-    return frame.iloc[_largest(results, results.data.groups, _GROUPS)]
+    return frame.iloc[results.largest(results.data.groups, _GROUPS)]
 
 
 def _estimated_shares(results: Results) -> Iterator[Part]:
@@ -164,7 +158,7 @@ def _estimated_shares(results: Results) -> Iterator[Part]:
         f"These are not counts. Each is the posterior mean of a {what}, with its 95% interval, and "
         "allows for labels that are in doubt."
     )
-    labelled = 100 * results.counts.div(results.counts.sum(axis=1), axis=0).to_numpy().ravel()
+    labelled = 100 * np.ravel(results.shares)
     if (gap := (shares.estimate - labelled).abs().max()) > 10 and not results.weights:
         note += (
             f" They differ from the counted shares by up to {gap:.0f} percentage points, so the "
@@ -203,7 +197,7 @@ def local_clusters(results: Results) -> Iterator[Part]:
     yield figures.embedded(
         [figures.draw_local(results, *p, figures.new_figure(1.9, 2.5)) for p in panels], caption
     )
-    for j in _largest(results, helping, 8):
+    for j in results.largest(helping, 8):
         if results.grouped:
             yield Part("heading", f"Group {results.data.groups[j]}")
         yield from _described(results, results.data.groups[j])
