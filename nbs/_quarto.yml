@@ -185,6 +185,7 @@ internals:
   - adapt/batch_mixture.ipynb
   - adapt/batch_correction.ipynb
   - adapt/adjustment.ipynb
+  - posterior/matching.ipynb
   - posterior/sample.ipynb
   - posterior/fusion.ipynb
   - posterior/search.ipynb

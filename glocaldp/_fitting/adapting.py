@@ -26,6 +26,7 @@ from .._mcmc.draws import Record, select
 from .._model.packing import Layout, Packed, varying_columns
 from .._posterior.diagnostics import full_levels
 from .._posterior.fusion import fuse_draws
+from .._posterior.matching import common_cells
 from .._posterior.sample import Settings
 from .._tree.valleys import RULE, Rule
 
@@ -122,8 +123,8 @@ def fused(
     """
     if not isinstance(saved.layout, AdaptedLayout) or saved.clusters or not saved.fuses:
         return saved
-    hidden = saved.layout.hidden(saved.data)
-    fuse = partial(fuse_draws, packed, hidden=hidden, cores=options.cores, rule=rule)
+    hidden, common = saved.layout.hidden(saved.data), common_cells(saved.data, saved.layout)
+    fuse = partial(fuse_draws, packed, hidden=hidden, cores=options.cores, rule=rule, common=common)
     if earlier is None or earlier.clusters is None:
         return saved._replace(clusters=fuse(saved.run.draws))
     chains = len(saved.run.chains)

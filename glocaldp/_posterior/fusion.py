@@ -21,6 +21,7 @@ from .._mcmc.incomplete_rows import set_imputed
 from .._mcmc.state import has_local
 from .._model.full_covariance import cholesky
 from .._model.packing import Packed, private_copy
+from .matching import Cells, matched_clusters
 from .._tree.joining import NO_GRAPH, NO_STRATA, Graph, Tree, build
 from .._tree.loading import Draw, global_tree, load, load_global, new_draw, rows_of
 from .._tree.local_evidence import Strata
@@ -103,6 +104,19 @@ def _fuse_local(
         for a in range(count):
             clusters.t[draw.slots[a]] = draw.slots[clusters.firsts[a]]
 
+# %% ../../nbs/posterior/fusion.ipynb #b4dd95f3
+def _match(
+    packed: Packed, draw: Draw, cells: Cells, regions: np.ndarray, rule: Rule, clusters: _Clusters
+) -> bool:
+    """Correct the global `clusters` by the common `cells`, and say whether that changed any."""
+    used = np.flatnonzero(clusters.t >= 0)
+    new = matched_clusters(cells, clusters.t[draw.t], packed.T, clusters.k, regions, rule)
+    new = new[clusters.t[used]]
+    if (new == clusters.k[used]).all() or len(np.unique(new * packed.L + draw.k[used])) > packed.L:
+        return False
+    clusters.k[used] = np.unique(new, return_inverse=True)[1]
+    return True
+
 # %% ../../nbs/posterior/fusion.ipynb #7a74e72e
 def count_clusters(draws: Record, m: int, slots: np.ndarray, max_local: int) -> None:
     """Record the numbers of clusters in draw `m`, whose rows are in these local `slots`."""
@@ -118,6 +132,7 @@ def fuse_draws(
     cores: int,
     rule: Rule = RULE,
     links: np.ndarray | None = None,
+    common: Cells | None = None,
 ) -> Record:
     """`draws` with clusters for components. `links` may give each local slot's global cluster."""
     fused = Record(draws.numbers.copy(), draws.t.copy(), draws.k.copy(), draws.imputed[:, :0])
@@ -126,18 +141,25 @@ def fuse_draws(
     def job(which: np.ndarray) -> None:
         own, (draw, nodes, tree) = private_copy(packed), new_draw(packed)
         clusters = _Clusters(draw.k.copy(), draw.k.copy(), draw.slots.copy())
+        regions = clusters._replace(k=draw.k.copy())
+        fuse_local = partial(_fuse_local, own, draw, nodes, tree, (NO_STRATA, NO_GRAPH), rule)
         for m in which.tolist():
             set_imputed(own, draws.imputed[m])
             draw.t[:], draw.k[:] = first_slot + draws.t[m], draws.k[m]
             if links is None:
                 count = global_tree(own, draw, nodes, NO_GRAPH, rule, tree)
                 _fuse_global(draw, nodes, tree, count, rule, clusters)
+                if common:
+                    _fuse_global(draw, nodes, tree, count, rule._replace(clear=math.inf), regions)
             else:
                 load_global(own, draw, nodes)
                 clusters.k[:] = links[m]
             _place_all(own, draw, nodes, hidden.rows, hidden.values)
-            _fuse_local(own, draw, nodes, tree, (NO_STRATA, NO_GRAPH), rule, clusters)
             draw.t[hidden.repeats] = draw.t[hidden.originals]
+            fuse_local(clusters)
+            if common and _match(own, draw, common, regions.k, rule, clusters):
+                fuse_local(clusters)
+
             slots = clusters.t[draw.t]
             fused.t[m], fused.k[m] = slots - first_slot, clusters.k
             count_clusters(fused, m, slots, packed.T)

@@ -19,6 +19,7 @@ from .._data.grouped_data import GroupedData
 from .._mcmc.draws import NUMBERS, Record
 from .._model.packing import Layout, packed_position
 from .._model.prior import Prior
+from .matching import common_places, nested
 
 # %% ../../nbs/posterior/sample.ipynb #5f21de68
 FIRST_LEVEL = 20  # of a truncation level that the user did not set
@@ -54,7 +55,11 @@ class Posterior:
     @cached_property
     def components(self) -> "Posterior":
         """The draws of the mixture components, which have the weights and the atoms."""
-        return self if self.unfused is None else replace(self, draws=self.unfused, unfused=None)
+        if (draws := self.unfused) is None:
+            return self
+        if common_places(self.data, self.layout):
+            draws = nested(draws, self.draws, self.first_slot)
+        return replace(self, draws=draws, unfused=None)
 
     def __len__(self) -> int:
         return len(self.draws.t)
