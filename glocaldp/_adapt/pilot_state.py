@@ -18,6 +18,7 @@ from .cluster_shape import Moments, learn_shape, moments_of, unit_shape
 from .conditional import Conditional, Predictors
 from .outliers import outlier_probabilities
 from glocaldp._adapt.projection import (
+    MOST_DIMENSIONS,
     dimension_limit,
     principal_components,
     spread_within,
@@ -31,6 +32,7 @@ from glocaldp._adapt.transforms import (
     bin_counts,
     choose_transforms,
     column_slices,
+    jointly_checked,
 )
 from .._base.workers import Monitor, on_threads
 from .._data.blocks import Block
@@ -169,6 +171,8 @@ def learn_coordinates(
     known = one_cluster if labels is None else labels
     transforms = choose_transforms(binned, known, parts.skew, pilot.cores)
     transforms.sign[[_kept_straight(block, c, start) for c in columns.tolist()]] = 0
+    if 1 < len(columns) <= MOST_DIMENSIONS:
+        transforms = jointly_checked(binned, known, transforms)
     values = measurements(block, columns).T.compress(known >= 0, axis=1).T
     with np.errstate(over="ignore"):
         bent = transforms.apply(values)

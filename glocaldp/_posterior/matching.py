@@ -156,14 +156,14 @@ def _connected(edges: np.ndarray) -> np.ndarray:
 def _divided(found: _Locals, clusters: np.ndarray, rule: Rule) -> np.ndarray:
     """The global `clusters` of the local ones, after those whose parts match are divided."""
     matches, result = _matches(found, clusters, rule)[0], clusters.copy()
-    kinds, matched = _connected(matches), matches.any(axis=1)
+    kinds, matched = _connected(matches), matches.sum(axis=1) > 0
     for cluster in np.unique(clusters[matched]):
         own = np.flatnonzero(clusters == cluster)
         anchors, rows = own[matched[own]], np.bincount(found.groups[own], found.sizes[own])
         present = np.zeros((len(rows), len(kinds)))
         present[found.groups[anchors], kinds[anchors]] = 1
         present = present[:, present.any(axis=0)]
-        if present.any(axis=1)[rows > rule.few].all() and (present.T @ present).all():
+        if present[rows > rule.few].sum(axis=1).all() and (present.T @ present).all():
             nearest = anchors[found.squares[np.ix_(own, anchors)].argmin(axis=1)]
             result[own] = clusters.max() + 1 + kinds[np.where(matched[own], own, nearest)]
     return result
