@@ -95,6 +95,15 @@ class Rows(NamedTuple):
 MOST_ROWS = 1000  # that are counted as evidence about one valley
 
 
+@inline
+def _along(nodes: Nodes, rows: Rows, m: int) -> float:
+    """The product of member `m` with `direction`."""
+    s, i = 0.0, np.uint64(rows.members[m])
+    for r in range(len(rows.values)):
+        s += nodes.direction[r] * rows.values[r, i]
+    return s
+
+
 @routine
 def _log_ratio_to_slope(nodes: Nodes, rows: Rows, a: int, b: int, near: float) -> float:
     """How much likelier two components' rows are under `density` than under a straight slope."""
@@ -106,10 +115,7 @@ def _log_ratio_to_slope(nodes: Nodes, rows: Rows, a: int, b: int, near: float) -
     origin, n, places, logs = dot(u[: len(values)], nodes.means[a]), 0.0, 0.0, 0.0
     for k in (a, b):
         for m in range(starts[k], starts[k + 1], step):
-            s, i = -origin, np.uint64(rows.members[m])
-            for r in range(len(values)):
-                s += u[r] * values[r, i]
-            s /= near**2
+            s = (_along(nodes, rows, m) - origin) / near**2
             if 0 < s < 1:
                 g = min(int(s * (GRID - 1)), GRID - 2)
                 logs += density[g] + (s * (GRID - 1) - g) * (density[g + 1] - density[g])
@@ -154,6 +160,34 @@ def _odds_of_slices(passes: np.ndarray, count: int, gains: np.ndarray, rule: Rul
         odds = slices / others
     return odds
 
+# %% ../../nbs/tree/valleys.ipynb #2f1fa16f
+@routine
+def _excess_kurtosis(nodes: Nodes, rows: Rows, a: int, b: int) -> tuple[float, float]:
+    """That of the rows of component `a` in the direction of `b`, and how many rows were used."""
+    first, last, d = rows.starts[a], rows.starts[a + 1], len(rows.values)
+    fisher(nodes, d, a, b, 0.5)
+    origin, n, second, fourth = dot(nodes.direction[:d], nodes.means[a]), 0.0, 1e-150, 0.0
+    for m in range(first, last, 1 + (last - first) // MOST_ROWS):
+        s = _along(nodes, rows, m) - origin
+        n, second, fourth = n + 1, second + s**2, fourth + s**4
+    return n * fourth / second**2 - 3 * (n - 1) / (n + 1), n
+
+
+@routine
+def _evidence_of_flatness(nodes: Nodes, rows: Rows, count: int, rule: Rule) -> float:
+    """The log likelihood ratio that the components are flatter than Gaussians."""
+    total = n = 0.0
+    for a in range(count):
+        nearest, highest = -1, -math.inf
+        for b in range(count):
+            ratio = nodes.passes[min(a, b), max(a, b)]
+            if b != a and nodes.measured[b] > rule.few and ratio > highest:
+                nearest, highest = b, ratio
+        if nearest >= 0 and rows.starts[a + 1] - rows.starts[a] > rule.few:
+            kurtosis, used = _excess_kurtosis(nodes, rows, a, nearest)
+            total, n = total + used * kurtosis, n + used
+    return min(total**2 / (48 * n), math.log(n)) if total < 0 else 0.0
+
 # %% ../../nbs/tree/valleys.ipynb #29f2afe8
 @routine
 def find_passes(nodes: Nodes, rows: Rows, count: int, gains: np.ndarray, rule: Rule) -> None:
@@ -171,6 +205,7 @@ def find_passes(nodes: Nodes, rows: Rows, count: int, gains: np.ndarray, rule: R
                 gains[a, b] = _log_ratio_to_slope(nodes, rows, a, b, near)
                 gains[a, b] -= _log_alignment(nodes, d, a, b, near)
     margin = rule.margin + math.log(_odds_of_slices(passes, count, gains, rule))
+    margin += _evidence_of_flatness(nodes, rows, count, rule)
     for b in range(count):
         for a in range(b):
             sliced = math.exp(min(0.0, margin - gains[a, b]))
