@@ -151,6 +151,7 @@ internals:
   - mcmc/collapsed.ipynb
   - mcmc/split_merge.ipynb
   - mcmc/row_split_merge.ipynb
+  - mcmc/joint_split_merge.ipynb
   - mcmc/incomplete_rows.ipynb
   - mcmc/sweep.ipynb
   - mcmc/exactness.ipynb

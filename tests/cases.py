@@ -56,6 +56,7 @@ PLANS = {
     "links": Plan(links=True),
     "local split-merge": Plan(local_splits=4),
     "global split-merge": Plan(global_splits=4),
+    "joint split-merge": Plan(joint_splits=4),
 }
 SHARED_ONLY = {"redraws": Plan(redraws=True), "row split-merge": Plan(redraws=True, row_splits=4)}
 

@@ -47,6 +47,8 @@ class Work(NamedTuple):
     weights: np.ndarray  # (3, most slots)
     members: np.ndarray  # (2, most rows or slots) a list of rows or slots, and a side for each
     sides: np.ndarray  # (groups, 2, 2) the rows and the slots on each side of a split
+    pieces: np.ndarray  # (2, local slots, features) the statistics of each slot on each side
+    partners: np.ndarray  # (2, local slots) the piece that each is paired with, and a list of slots
     stretches: np.ndarray  # (4, L) the start and length of each global slot's part of two lists
 
 
@@ -68,6 +70,8 @@ def new_work(packed: Packed) -> Work:
         weights=np.zeros((3, max(slots, packed.L) + 1)),
         members=np.zeros((2, max(rows, slots)), dtype=np.int32),
         sides=np.zeros((groups, 2, 2)),
+        pieces=np.zeros((2, slots, features)),
+        partners=np.zeros((2, slots), dtype=np.int64),
         stretches=np.zeros((4, packed.L), dtype=np.int64),
     )
 

@@ -25,6 +25,7 @@ from glocaldp._mcmc.collapsed import (
 from .draws import Record, record_draw
 from .gibbs import blocked_after_rows, blocked_before_rows, update_concentrations
 from .incomplete_rows import move_incomplete_rows
+from .joint_split_merge import split_or_merge_jointly
 from .row_assignment import assign_rows, gather
 from .row_split_merge import split_or_merge_rows
 from .split_merge import split_or_merge_global, split_or_merge_local
@@ -44,6 +45,7 @@ class Plan(NamedTuple):
     global_splits: int = 0
     redraws: bool = False  # of the local clusters of groups without local variables
     row_splits: int = 0  # in those groups; they need the redraws
+    joint_splits: int = 0  # of both levels at once
 
 
 _SPLIT_ROWS = 500_000  # the most rows that the row splits of one sweep may visit, beyond the first
@@ -63,6 +65,7 @@ def plan_for(
     """
     if method == "blocked":
         return Plan(blocked=True, rows=True, incomplete=True)
+    tries = max(1, min(slots // 2, _SPLIT_ROWS // rows))
     return Plan(
         rows=True,
         incomplete=True,
@@ -71,7 +74,8 @@ def plan_for(
         local_splits=max(2, 2 * groups // 3),
         global_splits=2 * local if adapts else 1,
         redraws=True,
-        row_splits=max(1, min(slots // 2, _SPLIT_ROWS // rows)) if adapts else 1,
+        row_splits=tries if adapts else 1,
+        joint_splits=tries * (adapts and local),
     )
 
 # %% ../../nbs/mcmc/sweep.ipynb #optional
@@ -97,6 +101,12 @@ def _global_splits(packed: Packed, state: State, work: Work, plan: Plan, rng: Ge
 
 
 @kernel
+def _joint_splits(packed: Packed, state: State, work: Work, plan: Plan, rng: Generator) -> None:
+    for _ in range(plan.joint_splits):
+        split_or_merge_jointly(packed, state, work, rng)
+
+
+@kernel
 def _shared_only(packed: Packed, state: State, work: Work, plan: Plan, rng: Generator) -> None:
     link_empty_slots(packed, state, work, rng)
     for _ in range(plan.row_splits):
@@ -107,14 +117,15 @@ def _shared_only(packed: Packed, state: State, work: Work, plan: Plan, rng: Gene
     redraw_local_clusters(packed, state, work, rng)
 
 
-_FIRST, _LAST, _INCOMPLETE, _GLOBAL, _SHARED_ONLY, _ASSIGN, _RECORD, _KEY = range(8)
+_FIRST, _LAST, _INCOMPLETE, _GLOBAL, _JOINT, _SHARED_ONLY, _ASSIGN, _RECORD, _KEY = range(9)
 
 
 def _needed(packed: Packed, plan: Plan) -> tuple[bool, ...]:
     """Which kernels `plan` calls on this table, in the order of the names above."""
     incomplete = plan.incomplete and len(packed.incomplete_rows) > 0
     plain = plan.redraws and not with_local(packed).all()
-    return plan.blocked, plan.blocked, incomplete, plan.global_splits > 0, plain, plan.rows, True
+    splits = plan.global_splits > 0, plan.joint_splits > 0
+    return plan.blocked, plan.blocked, incomplete, *splits, plain, plan.rows, True
 
 
 def _link(
@@ -122,7 +133,7 @@ def _link(
 ) -> np.ndarray:
     """The address of each kernel that is needed, 0 for the others, and the key of the types."""
     move = packed, state, work, plan, rng
-    moves = _blocked_first, _blocked_last, _incomplete, _global_splits, _shared_only
+    moves = _blocked_first, _blocked_last, _incomplete, _global_splits, _joint_splits, _shared_only
     calls = [(function, *move) for function in moves] + [
         (assign_rows, packed, state.t, work, 0, 0, work.tile),
         (record_draw, packed, state, record, 0),

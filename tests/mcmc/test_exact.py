@@ -220,6 +220,7 @@ def exact_starts(case):
     [
         *product(["diag"], list(PLANS)[2:]),
         *product(["no local", "one group local"], SHARED_ONLY),
+        *product(["one group local", "categorical"], ["joint split-merge"]),
     ],
 )
 def test_each_move_alone_keeps_the_exact_posterior(case, move):
