@@ -15,6 +15,7 @@ from typing import NamedTuple
 ROOT = Path(__file__).resolve().parents[1]
 EXACT, GEOMETRY = "tests/mcmc/test_exact.py", "tests/tree/test_geometry.py"
 DEFAULT, CUTS = "tests/adapt/test_default_fit.py", "tests/cuts/test_cuts.py"
+MATCHING, VALLEYS = "tests/posterior/test_matching.py", "tests/tree/test_valleys.py"
 
 
 class Bug(NamedTuple):
@@ -68,6 +69,27 @@ BUGS = [
         "- log_q -",
         "-",
         "alone and diag and global",
+    ),
+    Bug(
+        "joint split-merge: no q",
+        "_mcmc/joint_split_merge",
+        "merging, rng) - log_q",
+        "merging, rng)",
+        "alone and diag and joint",
+    ),
+    Bug(
+        "joint split-merge: a pair frees no local slot",
+        "_mcmc/joint_split_merge",
+        " / (free + 1)",
+        "",
+        "alone and diag and joint",
+    ),
+    Bug(
+        "joint split-merge: pairs are not counted",
+        "_mcmc/joint_split_merge",
+        "second, pieces - 1, free + 1",
+        "second, pieces, free + 1",
+        "least_help and joint",
     ),
     Bug(
         "shared only: an urn of one slot's weight",
@@ -255,6 +277,46 @@ BUGS = [
         "least), 1.0)",
         "curved_clusters",
         GEOMETRY,
+    ),
+    Bug(
+        "tree: flat components ask no more of a valley",
+        "_tree/valleys",
+        "margin += _evidence_of_flatness(nodes, rows, count, rule)",
+        "pass",
+        "chance_gaps",
+        VALLEYS,
+    ),
+    Bug(
+        "tree: slices that lie end to end lose nothing",
+        "_tree/valleys",
+        "gains[a, b] -= _log_alignment(nodes, d, a, b, near)",
+        "pass",
+        "chance_gaps",
+        VALLEYS,
+    ),
+    Bug(
+        "matching: no local cluster moves",
+        "_posterior/matching",
+        "if not gains.any():",
+        "if True:",
+        "outvotes",
+        MATCHING,
+    ),
+    Bug(
+        "matching: the nearest cluster is always a match",
+        "_posterior/matching",
+        " & (contrasts[..., groups] & unlike[own]).any(axis=1)",
+        "",
+        "stay_local or chain_of_panels",
+        MATCHING,
+    ),
+    Bug(
+        "matching: a divided component stays whole",
+        "_posterior/sample",
+        "if common_places(self.data, self.layout):",
+        "if False:",
+        "predicted or in_doubt",
+        MATCHING,
     ),
     Bug(
         "tree: a cut takes the lesser branch",

@@ -335,10 +335,8 @@ class Pilot(NamedTuple):
     def swept(self, rng: Generator, monitor: Monitor) -> "Pilot":
         """The pilot after some sweeps of the sampler."""
         packed, state, imputed = self.chain(self.arrays(self.shapes)[1])
-        chain, plan = (
-            Chain(state, imputed, rng),
-            plan_for("auto", len(self.data._groups), adapts=True, local=self.uses_local()),
-        )
+        plan = plan_for("auto", len(self.data._groups), adapts=True, local=self.uses_local())
+        chain, plan = Chain(state, imputed, rng), plan._replace(joint_splits=0)  # too rare to pay
         (state, imputed, _), _ = advance(chain, packed, plan, _SWEEPS, np.arange(0), monitor)
         return self._replace(
             t=state.t,

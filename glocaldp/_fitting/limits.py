@@ -41,7 +41,7 @@ def check_size(
     slots = groups * T
     size = 8 * rows * features * (2 + (chains if settings.covariance == "full" else 0))
     working = groups * max(T, PILOT_SLOTS * settings.grows[1])  # the pilot run has more slots
-    size += 8 * chains * (6 * (working + L) * features + 128 * T + 3 * rows)
+    size += 8 * chains * (8 * (working + L) * features + 128 * T + 3 * rows)
     size += (3 + settings.adapts) * draws * (rows + slots) * (1 if max(L, T) <= 256 else 4)
     latent = sum(
         int(block.in_interval().sum()) for block in data._blocks if block.bounds is not None

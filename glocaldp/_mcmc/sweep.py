@@ -75,7 +75,7 @@ def plan_for(
         global_splits=2 * local if adapts else 1,
         redraws=True,
         row_splits=tries if adapts else 1,
-        joint_splits=tries * (adapts and local),
+        joint_splits=min(3, tries) * (adapts and local),
     )
 
 # %% ../../nbs/mcmc/sweep.ipynb #optional

@@ -141,6 +141,14 @@ def test_the_move_for_incomplete_rows_with_the_least_help():
     assert_agrees(means, exact_of("full"))
 
 
+@pytest.mark.long
+def test_the_joint_split_merge_with_the_least_help():
+    """Merges that pair pieces in several groups are rare, so it takes long chains to test them."""
+    plan, case = Plan(joint_splits=10, births=1), "no local"
+    means = chain_means(packed_of(case), CASES[case][2].prior, plan, sweeps=12_000)
+    assert_agrees(means, exact_of(case))
+
+
 @cache
 def interval_case(covariance):
     """Censored cells beside a missing one, a count with sizes, and a rating."""
