@@ -25,6 +25,7 @@ from .._data.blocks import Block
 from .batches import BatchEffects
 from .storage import Saved
 from .._model.prior import ShapePrior
+from .._posterior.matching import common_places
 from .._posterior.sample import Posterior
 from .._report.wording import counted
 
@@ -146,6 +147,9 @@ def choices(saved: Saved) -> pd.DataFrame:
         fusion = f"{counted(before, 'component')} in {counted(after, 'global cluster')}"
         fusion += " in a typical draw"
         lines.append(("fusion", "all", fusion, "fit.components()"))
+        if common := list(common_places(posterior.data, posterior.layout)):
+            matched = f"clusters are also matched across groups by {listing(common, 8)}"
+            lines.append(("matching", "local", matched, "give each group's column its own name"))
     elif not settings.adapts:
         lines.append(("covariance", "all", settings.covariance, "covariance="))
         lines.append(("prior", "all", repr(settings.prior), "prior="))

@@ -32,6 +32,7 @@ from .._posterior.contribution import contribution, undecided
 from .._posterior.diagnostics import full_levels, truncation_problems
 from .._posterior.estimate import ESTIMATES, Estimate, majority_clusters
 from .._posterior.least_squares import cross_table
+from .._posterior.matching import common_places
 from .._posterior.relevance import block_relevance, relevance
 from .._posterior.sample import Posterior
 from .._posterior.uncertainty import own_probabilities, sharing
@@ -75,6 +76,7 @@ def _setup(fit: FitState, estimate: str) -> Setup:
         subsample=PILOT_ROWS if adapts and len(saved.data) > PILOT_ROWS else None,
         conditional=bool(saved.data.local) and is_conditional(uncut.layout),
         fused=uncut.unfused is not None,
+        common=list(common_places(uncut.data, uncut.layout)),
         adjusted=saved.adjustment.affected() if saved.adjustment else {},
         repeats=uncut.learned_layout.repeats.shape[1] if adapts else 0,
         refits=0 if saved.refits is None else len(saved.refits),

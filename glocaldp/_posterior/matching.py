@@ -32,13 +32,13 @@ def _telling_columns(layout: Layout, b: int) -> np.ndarray:
     return np.setdiff1d(columns, learned.coordinates.columns[order[MOST_DIMENSIONS:]])
 
 
-def common_places(data: GroupedData, layout: Layout) -> list[list[tuple[int, int]]]:
+def common_places(data: GroupedData, layout: Layout) -> dict[Hashable, list[tuple[int, int]]]:
     """For each common column, the blocks that have it and its position in each, largest first."""
     places: dict[Hashable, list[tuple[int, int]]] = {}
     for b in sorted(range(1, len(data._blocks)), key=lambda b: -len(data._blocks[b].rows)):
         for c in _telling_columns(layout, b).tolist():
             places.setdefault(data._blocks[b].variables[c].name, []).append((b, c))
-    return [own for own in places.values() if len(own) > 1]
+    return {name: own for name, own in places.items() if len(own) > 1}
 
 # %% ../../nbs/posterior/matching.ipynb #8d9dad56
 class Cells(NamedTuple):
@@ -77,8 +77,7 @@ def common_cells(data: GroupedData, layout: Layout) -> Cells | None:
     found: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     recorded = [{variable.name for variable in block.variables} for block in data._blocks[1:]]
     may_divide = False
-    for places in common_places(data, layout):
-        name = data._blocks[places[0][0]].variables[places[0][1]].name
+    for name, places in common_places(data, layout).items():
         may_divide |= any(name not in own for own in recorded)
         rows = packed_position(data)[np.concatenate([data._blocks[b].rows for b, _ in places])]
         for values in np.vstack(_on_one_scale(data, layout, places)).T:

@@ -182,6 +182,11 @@ def _learned(found: Findings) -> Iterator[str]:
             "the data did not separate, by a valley in the density or by their other variables, "
             "were merged into one cluster."
         )
+        if setup.common:
+            yield (
+                f"Local variables that several groups recorded ({in_series(setup.common, 8)}) were "
+                "also used to match clusters across those groups."
+            )
     else:
         yield "Each component was reported as a cluster."
 

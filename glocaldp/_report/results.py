@@ -46,6 +46,7 @@ class Setup(NamedTuple):
     subsample: int | None  # the rows from which that was learned, if not from all
     conditional: bool  # whether local variables were modelled given the shared ones
     fused: bool  # whether components were joined into clusters
+    common: list[Any]  # the local columns that helped to match clusters across groups
     adjusted: dict[Any, list[Any]]  # for each covariate, the variables that were adjusted for it
     repeats: int  # rows that were not counted, since they repeat another
     refits: int

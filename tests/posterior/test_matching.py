@@ -116,3 +116,10 @@ def test_idle_columns_that_differ_between_groups_make_no_cluster():
     frame, _ = two_kinds(apart=0)
     frame[["a", "b"]] += 6 * frame[["group"]].to_numpy()
     assert counts(fitted(frame, CHAIN)) == (1, [1, 1, 1])
+
+
+def test_the_choices_and_the_methods_name_the_columns(chained, tmp_path):
+    _, fit = chained
+    assert fit.choices().query("choice == 'matching'").value.item().endswith("'a', 'b'")
+    fit.report(tmp_path / "report.html")
+    assert "also used to match clusters" in (tmp_path / "report.html").read_text()

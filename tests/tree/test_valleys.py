@@ -29,9 +29,9 @@ def test_chance_gaps_are_expected_between_components_that_lie_end_to_end():
     assert depth(ndtri(EVEN), ndtri(EVEN) + 3.3, width=0.01) < NONE
 
 
-def test_chance_gaps_are_expected_between_flat_components():
+def test_narrow_gaps_are_taken_as_chance_gaps_between_flat_components():
     half = np.sqrt(12) * EVEN
-    assert depth(half, half + np.sqrt(12) + 0.35) < NONE
+    assert depth(half, half + np.sqrt(12) + 0.55) < NONE
 
 
 def test_a_wide_gap_between_flat_components_is_a_valley():
