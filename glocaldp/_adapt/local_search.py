@@ -236,7 +236,8 @@ def best_mixture(
     rival = max(rivals, key=lambda fit: fit.score)
     flat = _flat_gain(left)
     bar = max(rival.score, flat)
-    if _beats(best, bar) and best.score > _widening_gain(table, best):
+    widening = _widening_gain(table, best) + (0 if _has_gap(best) else max(0, bar))
+    if _beats(best, bar) and best.score > widening:
         return best, bar
     return rival if _beats(rival, flat) and _has_gap(rival) else None, bar
 
