@@ -153,7 +153,8 @@ class GroupedData:
         local
             The columns that only some groups record, as a dict such as `{"colon": ["cea"]}`. A
             column is read only in the rows of the groups that list it. If several groups list it,
-            the default fit takes it to be the same measurement, and matches their clusters by it.
+            but not all, the default fit takes it to be the same measurement in each, and matches
+            their clusters by it.
         categorical
             Columns to treat as categories even if they hold numbers. Boolean, categorical and
             text columns are categories without being listed.

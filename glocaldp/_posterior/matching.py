@@ -6,6 +6,7 @@
 __all__ = ['common_places', 'Cells', 'common_cells', 'matched_clusters', 'nested']
 
 # %% ../../nbs/posterior/matching.ipynb #9cb1a305
+from collections import Counter
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -38,7 +39,9 @@ def common_places(data: GroupedData, layout: Layout) -> dict[Hashable, list[tupl
     for b in sorted(range(1, len(data._blocks)), key=lambda b: -len(data._blocks[b].rows)):
         for c in _telling_columns(layout, b).tolist():
             places.setdefault(data._blocks[b].variables[c].name, []).append((b, c))
-    return {name: own for name, own in places.items() if len(own) > 1}
+    recorded = Counter(v.name for block in data._blocks[1:] for v in block.variables)
+    groups = len(data._groups)
+    return {name: own for name, own in places.items() if len(own) > 1 and recorded[name] < groups}
 
 # %% ../../nbs/posterior/matching.ipynb #8d9dad56
 class Cells(NamedTuple):
@@ -47,7 +50,6 @@ class Cells(NamedTuple):
     rows: np.ndarray  # (cells,) among the packed rows
     columns: np.ndarray  # (cells,) numbered from 0
     values: np.ndarray  # (cells,)
-    may_divide: bool  # whether some group lacks one of the columns
 
 
 def _on_one_scale(
@@ -74,19 +76,13 @@ def _on_one_scale(
 
 def common_cells(data: GroupedData, layout: Layout) -> Cells | None:
     """The cells of the common columns of `data`, if it has any."""
-    found: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-    recorded = [{variable.name for variable in block.variables} for block in data._blocks[1:]]
-    may_divide = False
-    for name, places in common_places(data, layout).items():
-        may_divide |= any(name not in own for own in recorded)
+    found: list[Cells] = []
+    for places in common_places(data, layout).values():
         rows = packed_position(data)[np.concatenate([data._blocks[b].rows for b, _ in places])]
         for values in np.vstack(_on_one_scale(data, layout, places)).T:
             values = (values - values.mean()) / (values.std() + 1e-9)
-            found.append((rows, np.full(len(rows), len(found)), values))
-    if not found:
-        return None
-    rows, columns, values = map(np.concatenate, zip(*found, strict=True))
-    return Cells(rows, columns, values, may_divide)
+            found.append(Cells(rows, np.full(len(rows), len(found)), values))
+    return Cells(*map(np.concatenate, zip(*found, strict=True))) if found else None
 
 # %% ../../nbs/posterior/matching.ipynb #861f7a15
 class _Locals(NamedTuple):
@@ -178,8 +174,7 @@ def matched_clusters(
     sizes, clusters = np.bincount(slots), clusters.copy()
     used, labels = np.flatnonzero(sizes), (np.cumsum(sizes > 0) - 1)[slots]
     found = _Locals(used // T, sizes[used], _squared_distances(cells, labels, used // T))
-    moved = _moved(found, clusters[used], regions[used], rule)
-    clusters[used] = _divided(found, moved, rule) if cells.may_divide else moved
+    clusters[used] = _divided(found, _moved(found, clusters[used], regions[used], rule), rule)
     return clusters
 
 # %% ../../nbs/posterior/matching.ipynb #c74a9cc7

@@ -95,7 +95,7 @@ def test_however_the_columns_are_recorded(recording):
 def test_a_common_column_outvotes_shared_ones_that_mislead():
     frame, _ = two_kinds()
     frame["x1"] += np.where(frame.group == 0, 1 - frame.kind, frame.kind)
-    assert agreement(fitted(frame, dict.fromkeys(range(3), ["a"])), frame) > 0.97
+    assert agreement(fitted(frame, CHAIN), frame) > 0.97
 
 
 @pytest.mark.parametrize(
