@@ -65,12 +65,23 @@ def nearest_seeds(x: np.ndarray, patches: int, rng: Generator) -> np.ndarray:
     return nearest
 
 # %% ../../nbs/mcmc/chains.ipynb #a21c85d2
-def start(packed: Packed, prior: Prior, clusters: int, rng: Generator) -> State:
-    """A starting state with at most `clusters` global clusters, none divided within a group."""
+def start(
+    packed: Packed, prior: Prior, clusters: int, rng: Generator, local: bool = False
+) -> State:
+    """A starting state with at most `clusters` global clusters, and as many local ones a group.
+
+    If `local` is true, the local clusters of a group follow its local variables too.
+    """
     rows, groups = packed.starts[-1], len(packed.starts) - 1
     nearest = kmeans_plus_plus(packed, [0], np.arange(rows), min(clusters, packed.L, packed.T), rng)
     t = np.repeat(np.arange(groups), np.diff(packed.starts)) * packed.T + nearest
     k = np.tile(np.arange(packed.T) % packed.L, groups)
+    for j in np.flatnonzero(with_local(packed) & local).tolist():
+        own = np.arange(packed.starts[j], packed.starts[j + 1])
+        patches = kmeans_plus_plus(packed, [0, 1 + j], own, min(clusters, 3 * packed.T // 4), rng)
+        t[own] = j * packed.T + patches
+        for patch in np.unique(patches):
+            k[j * packed.T + patch] = np.bincount(nearest[own[patches == patch]]).argmax()
     logs = [rng.normal() if c is None else math.log(c) for c in (prior.alpha, prior.gamma)]
     return new_state(packed, t, k, np.array(logs))
 
@@ -94,7 +105,7 @@ def dispersed_chains(
     imputed = get_imputed(packed)
     rngs = np.random.default_rng(seed).spawn(chains)
     states = on_threads(
-        lambda c: start(packed, prior, counts[c % 4], rngs[c]), range(chains), cores
+        lambda c: start(packed, prior, counts[c % 4], rngs[c], adapts), range(chains), cores
     )
     return [Chain(state, imputed, rng) for state, rng in zip(states, rngs, strict=True)]
 
