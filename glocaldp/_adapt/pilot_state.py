@@ -171,7 +171,7 @@ def learn_coordinates(
     known = one_cluster if labels is None else labels
     transforms = choose_transforms(binned, known, parts.skew, pilot.cores)
     transforms.sign[[_kept_straight(block, c, start) for c in columns.tolist()]] = 0
-    if 1 < len(columns) <= MOST_DIMENSIONS:
+    if start and 1 < len(columns) <= MOST_DIMENSIONS:
         transforms = jointly_checked(binned, known, transforms)
     values = measurements(block, columns).T.compress(known >= 0, axis=1).T
     with np.errstate(over="ignore"):

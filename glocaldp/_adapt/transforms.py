@@ -217,11 +217,10 @@ def _joint_log_likelihood(sizes: np.ndarray, scatters: np.ndarray) -> float:
 def jointly_checked(binned: Binned, labels: np.ndarray, transforms: Transforms) -> Transforms:
     """`transforms`, without those that do not pay when the columns are modelled together.
 
-    Those of censored columns are kept, and all are if most rows have a missing cell.
+    All are kept if any column is censored, or if most rows have a missing cell.
     """
     rows, doubtful = (labels >= 0) & ~np.isnan(binned.values).any(axis=1), transforms.sign != 0
-    doubtful &= ~binned.censored
-    if not doubtful.any() or 2 * rows.sum() <= (labels >= 0).sum():
+    if not doubtful.any() or binned.censored.any() or 2 * rows.sum() <= (labels >= 0).sum():
         return transforms
     values, labels, d = binned.values[rows], labels[rows], len(doubtful)
     options = transforms, transforms._replace(sign=0 * transforms.sign)
