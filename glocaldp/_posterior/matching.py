@@ -76,13 +76,16 @@ def _on_one_scale(
 
 def common_cells(data: GroupedData, layout: Layout) -> Cells | None:
     """The cells of the common columns of `data`, if it has any."""
+    if not (common := common_places(data, layout)):
+        return None
     found: list[Cells] = []
-    for places in common_places(data, layout).values():
-        rows = packed_position(data)[np.concatenate([data._blocks[b].rows for b, _ in places])]
+    position = packed_position(data)
+    for places in common.values():
+        rows = position[np.concatenate([data._blocks[b].rows for b, _ in places])]
         for values in np.vstack(_on_one_scale(data, layout, places)).T:
             values = (values - values.mean()) / (values.std() + 1e-9)
             found.append(Cells(rows, np.full(len(rows), len(found)), values))
-    return Cells(*map(np.concatenate, zip(*found, strict=True))) if found else None
+    return Cells(*map(np.concatenate, zip(*found, strict=True)))
 
 # %% ../../nbs/posterior/matching.ipynb #861f7a15
 class _Locals(NamedTuple):
